@@ -1,0 +1,7 @@
+"""Reading users' channel and settings files, and writing outputs safely."""
+
+from fd_env.files.channels import RECORD_FORMAT_VERSION, read_channels, read_npz_arrays
+from fd_env.files.output import atomic_write, check_writable
+from fd_env.files.settings import read_toml
+
+__all__ = ["RECORD_FORMAT_VERSION", "atomic_write", "check_writable", "read_channels", "read_npz_arrays", "read_toml"]
