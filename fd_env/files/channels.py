@@ -1,35 +1,35 @@
-"""Reading a channel file."""
+"""Reading a channel file of any format."""
 
-from collections.abc import Iterable, Mapping
-from typing import Literal
+from collections.abc import Mapping
 
-import numpy as np
-
+from fd_env.errors import InputError
+from fd_env.files.arrays import read_arrays
+from fd_env.files.formats import find_opener
+from fd_env.files.layout import SnapshotAxis
+from fd_env.files.long_form import read_long_form
+from fd_env.files.naming import parse_names
+from fd_env.files.npz import open_npz
 from fd_env.files.opening import FilePath, as_path, open_input
-from fd_env.gains import Gains
+from fd_env.files.recording import read_recording
 from fd_env.trace import Trace
-
-RECORD_FORMAT_VERSION = 1
-
-
-def read_npz_arrays(path: FilePath, names: Iterable[str]) -> dict[str, np.ndarray]:
-    """The named arrays of an .npz file."""
-    with open_input(path) as stream, np.load(stream) as file:
-        return {name: file[name] for name in names}
 
 
 def read_channels(
-    path: FilePath, *, names: Mapping[str, str] | None = None, snapshot_axis: Literal["first", "last"] | None = None
+    path: FilePath, *, names: Mapping[str, str] | None = None, snapshot_axis: SnapshotAxis | None = None
 ) -> Trace:
-    """The channels in a plain .npz file."""
-    with open_input(path) as stream, np.load(stream) as file:
-        arrays = [file[name] for name in Gains._fields]
-        gains = [np.abs(a.astype(complex)) ** 2 if np.iscomplexobj(a) else a.astype(float) for a in arrays]
-        units = "complex amplitudes" if np.iscomplexobj(arrays[0]) else "power gains"
-        if gains[0].ndim == 2:
-            gains = [gain[None] for gain in gains]
-        if "format_version" not in file:
-            return Trace(Gains(*gains), as_path(path).name, units)
-        weights = file["uplink_weights"], file["downlink_weights"]
-        steps, scenario = int(file["episode_steps"]), str(file["scenario"])
-        return Trace(Gains(*gains), as_path(path).name, units, *weights, steps, scenario)
+    """The channels in an .npz, .mat, HDF5 or long-form CSV file, as linear power gains.
+
+    `names` maps our names to the file's, as in {"uplink": "H_ul", "downlink_db": "G"}. `snapshot_axis`, "first" or
+    "last", settles shapes that fit both ways. A file that cannot be used raises InputError. Whatever else a user
+    should know is in the trace's `notices`; nothing is printed.
+    """
+    if snapshot_axis not in (None, "first", "last"):
+        raise InputError(f"The snapshot axis cannot be {snapshot_axis!r}. Use 'first' or 'last'.")
+    renamed, file = parse_names(names), as_path(path)
+    with open_input(file) as stream:
+        opener = find_opener(stream, file.suffix)
+        if opener is None:
+            return read_long_form(stream, file.name, renamed)
+        with opener(stream) as variables:
+            recording = read_recording(variables) if opener is open_npz else None
+            return read_arrays(variables, file.name, renamed, snapshot_axis, recording)

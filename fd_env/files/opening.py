@@ -1,11 +1,12 @@
 """Opening a user's file, and finding the encoding of one that holds text."""
 
 import codecs
+import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
 from fd_env.errors import InputError
 
@@ -46,11 +47,18 @@ def open_input(path: FilePath) -> Iterator[BinaryIO]:
         raise InputError(f"{file}: There is no such file. Check the name and the working folder.") from None
     except OSError as error:
         raise InputError(f"{file}: Cannot read it ({error.strerror or error}). Check its path and rights.") from None
+    except MemoryError:
+        raise InputError(f"{file}: It does not fit in this machine's memory. Split it into several files.") from None
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
 
 
-def find_encoding(stream: BinaryIO) -> str:
+def as_text(stream: BinaryIO) -> TextIO:
+    """The stream as text with "\\n" line ends. Bytes that cannot be decoded become U+FFFD."""
+    return io.TextIOWrapper(stream, _find_encoding(stream), errors="replace")
+
+
+def _find_encoding(stream: BinaryIO) -> str:
     """The encoding of a text that is mostly ASCII, or CODE_PAGE if it is not Unicode. Rewinds the stream."""
     head = stream.read(4096)
     stream.seek(0)

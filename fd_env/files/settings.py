@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fd_env.errors import InputError
-from fd_env.files.opening import CODE_PAGE, FilePath, find_encoding, open_input
+from fd_env.files.opening import CODE_PAGE, FilePath, as_text, open_input
 
 MAX_TOML_BYTES = 2**18
 MAX_DEPTH = 16
@@ -33,13 +33,12 @@ def read_toml(path: FilePath) -> dict[str, Any]:
 
 
 def _decode(data: bytes) -> str:
-    stream = io.BytesIO(data)
-    encoding = find_encoding(stream)
-    text = io.TextIOWrapper(stream, encoding, errors="replace").read().lstrip("\ufeff")
+    reader = as_text(io.BytesIO(data))
+    text = reader.read().lstrip("\ufeff")
     if not text.strip():
         raise InputError("The file is empty. Write a `name = value` on each line.")
     for number, line in _numbered(_STRING_OR_COMMENT.sub(_drop_comment, text)):
-        if "\ufffd" in line or (encoding == CODE_PAGE and not line.isascii()):
+        if "\ufffd" in line or (reader.encoding == CODE_PAGE and not line.isascii()):
             raise InputError(f"Line {number} has characters in an unknown encoding. Save the file as UTF-8.")
     return text
 
