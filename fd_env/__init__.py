@@ -1,0 +1,40 @@
+"""One full-duplex OFDMA cell as a Gymnasium environment.
+
+The names in `__all__`, and those in `fd_env.wrappers`, are the public interface. Other modules are internal.
+"""
+
+import gymnasium
+
+from fd_env import wrappers
+from fd_env.channel import ChannelModel, Drop
+from fd_env.env import FullDuplexEnv
+from fd_env.errors import InfeasibleError, InputError
+from fd_env.files import read_channels
+from fd_env.gains import Gains
+from fd_env.problem import Allocation, Problem
+from fd_env.rates import Throughput, throughput
+from fd_env.scenario import SCENARIOS, Scenario, load_scenario
+from fd_env.vector import FullDuplexVectorEnv
+
+__all__ = [
+    "SCENARIOS",
+    "Allocation",
+    "ChannelModel",
+    "Drop",
+    "FullDuplexEnv",
+    "FullDuplexVectorEnv",
+    "Gains",
+    "InfeasibleError",
+    "InputError",
+    "Problem",
+    "Scenario",
+    "Throughput",
+    "load_scenario",
+    "read_channels",
+    "throughput",
+    "wrappers",
+]
+
+gymnasium.register(
+    "FullDuplexOFDMA-v0", entry_point="fd_env:FullDuplexEnv", vector_entry_point="fd_env:FullDuplexVectorEnv"
+)

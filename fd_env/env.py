@@ -1,0 +1,154 @@
+"""The Gymnasium environment of one cell."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from fd_env import action as actions
+from fd_env.cells import Cells
+from fd_env.channel import ChannelModel
+from fd_env.episodes import ChannelsLike, open_source
+from fd_env.errors import unknown
+from fd_env.problem import Allocation, Problem
+from fd_env.rates import Schedule, to_allocation, to_schedule
+from fd_env.render import Renderer
+from fd_env.scenario import Scenario, ScenarioLike
+from fd_env.trace import Trace
+
+_ARGUMENTS = ("scenario", "channels", "channel_model", "shuffle")
+
+
+class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
+    """A full-duplex base station (BS) that serves M uplink and N downlink users on K subcarriers.
+
+    ## Action
+    A float32 Box in [-1, 1] of K rows, flattened. A row holds M uplink scores, N downlink scores, and an uplink and
+    a downlink power level. Every action is feasible. `encode` makes one from an `Allocation`.
+
+    ## Observation
+    A flat float32 Box: log(1 + SNR at full power) / 10 for every link, log2(1 + weight) for every user, and five
+    constants that give the cell's size.
+
+    ## Reward
+    The weighted throughput in Mbit/s. With `proportional_fair`, the gain in the sum of log averaged rates.
+
+    ## Episode end
+    An episode is one user drop and a step is one 1 ms slot. It is truncated after `episode_steps` steps.
+
+    ## Arguments
+    - `scenario`: a name, a TOML file, a `Scenario` or a dict of fields. Any other keyword overrides a field.
+    - `channels`: a file to replay, or what `read_channels` returned. `shuffle` starts episodes at random snapshots.
+    - `channel_model`: an instance of your own `ChannelModel`.
+    - `render_mode`: "rgb_array", "human" or "ansi".
+    """
+
+    metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "paper",
+        *,
+        channels: ChannelsLike | None = None,
+        channel_model: ChannelModel | None = None,
+        shuffle: bool = False,
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        if isinstance(scenario, Mapping) and any(name in scenario for name in (*_ARGUMENTS, "render_mode")):
+            FullDuplexEnv.__init__(self, **scenario)  # RLlib passes all arguments as one dict
+            return
+        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
+            raise unknown("render mode", render_mode, self.metadata["render_modes"])
+        self._cells = make_cells(1, scenario, overrides, channels, channel_model, shuffle)
+        self.observation_space = self._cells.layout.space()
+        self.action_space = actions.action_space(self._cells.size)
+        self._action_shape = self.action_space.shape or ()
+        self.render_mode = render_mode
+        self._renderer = Renderer(render_mode) if render_mode else None
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._cells.scenario
+
+    @property
+    def problem(self) -> Problem:
+        """What the BS knows now."""
+        return self._cells.problem(0)
+
+    @property
+    def true_problem(self) -> Problem:
+        """The channel that the next step is scored on. It is for scoring and bounds: never show it to an agent."""
+        return self._cells.problem(0, true=True)
+
+    def encode(self, allocation: Allocation) -> np.ndarray:
+        """The action that plays a feasible allocation."""
+        return actions.encode(self._schedule(allocation), self._cells.size)[0]
+
+    def decode(self, action: np.ndarray) -> Allocation:
+        """The allocation that an action plays."""
+        return self._allocation(actions.decode(actions.checked(action, self._action_shape), self._cells.size))
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Drop new users. With a channel file, `options={"snapshot": i}` starts at that snapshot."""
+        super().reset(seed=seed)
+        self._cells.reset([self.np_random], [seed is not None], options)
+        if self._renderer:
+            self._renderer.update(self._cells.episodes[0].drop, self.true_problem, None, 0)
+        return self._cells.observe()[0], {}
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        return self._play(actions.decode(actions.checked(action, self._action_shape), self._cells.size))
+
+    def play(self, allocation: Allocation) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """`step` for an allocation, without the rounding of a float32 action."""
+        return self._play(self._schedule(allocation))
+
+    def _play(self, schedule: Schedule) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        cells = self._cells
+        if self._renderer:
+            self._renderer.update(cells.episodes[0].drop, self.true_problem, self._allocation(schedule), cells.slot)
+        reward, rates = cells.play(schedule)
+        return cells.observe()[0], float(reward[0]), False, cells.truncated, rate_info(rates[0], cells)
+
+    def _schedule(self, allocation: Allocation) -> Schedule:
+        return to_schedule(allocation, self._cells.size, self._cells.ue_power_w, self._cells.bs_power_w)
+
+    def _allocation(self, schedule: Schedule) -> Allocation:
+        return to_allocation(schedule.user[0], schedule.share[0], self._cells.ue_power_w, self._cells.bs_power_w)
+
+    def render(self) -> Any:
+        """Show the slot that was played last."""
+        return self._renderer.render() if self._renderer else None
+
+    def close(self) -> None:
+        if self._renderer:
+            self._renderer.close()
+
+
+def make_cells(
+    count: int,
+    scenario: ScenarioLike,
+    overrides: dict[str, Any],
+    channels: ChannelsLike | None,
+    channel_model: ChannelModel | None,
+    shuffle: bool,
+) -> Cells:
+    """Build the simulation from an environment's arguments, and pass on what reading a file had to say."""
+    for name in overrides.keys() - Scenario.model_fields.keys():
+        raise unknown("scenario field", name, [*Scenario.model_fields, *_ARGUMENTS])
+    source = open_source(scenario, overrides, channels, channel_model)
+    if isinstance(source.origin, Trace) and source.origin is not channels:
+        for notice in source.origin.notices:
+            warnings.warn(notice, stacklevel=3)
+    return Cells(source, count, shuffle)
+
+
+def rate_info(rates_mbps: np.ndarray, cells: Cells) -> dict[str, Any]:
+    """The `info` of a step, from (..., M + N) rates."""
+    m = cells.size.uplink_users
+    return {"uplink_user_mbps": rates_mbps[..., :m], "downlink_user_mbps": rates_mbps[..., m:]}

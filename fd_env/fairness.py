@@ -1,0 +1,29 @@
+"""Proportional fairness: weights from averaged rates, and the utility whose gain is the reward."""
+
+import numpy as np
+
+from fd_env.scenario import Scenario
+
+_REFERENCE_BITS = 10.0  # a user with an equal share of the band at this many bit/s/Hz keeps its fixed weight
+_START = 0.1  # the averaged rate at reset, relative to that reference
+_FLOOR = 1e-6  # keeps a starved user's logarithm and weight finite
+
+
+class AveragedRates:
+    """The exponentially averaged rate of every user in a batch of cells, relative to the reference."""
+
+    def __init__(self, scenario: Scenario, cells: int) -> None:
+        size = scenario.size
+        self._reference_mbps = _REFERENCE_BITS * size.subcarriers * scenario.subcarrier_bandwidth_hz / size.users / 1e6
+        self._window = scenario.fair_window_slots
+        self._average = np.full((cells, size.users), _START)
+
+    def weights(self, fixed: np.ndarray) -> np.ndarray:
+        """The slope of the utility, sum(fixed x log(average)), in each user's average."""
+        return fixed / self._average
+
+    def add(self, rates_mbps: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+        """Take in one slot's rates, and return each cell's gain in utility."""
+        before = self._average
+        self._average = np.maximum(before + (rates_mbps / self._reference_mbps - before) / self._window, _FLOOR)
+        return (fixed * np.log(self._average / before)).sum(axis=-1)

@@ -1,0 +1,103 @@
+"""Equations (1)-(3): the one place where an allocation becomes rates, for rewards and scores alike."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fd_env.errors import InfeasibleError, InputError
+from fd_env.gains import Size
+from fd_env.problem import Allocation, Problem, packed_snr
+
+BUDGET_SLACK = 1e-9  # relative; it forgives float64 rounding and nothing more
+
+
+class Schedule(NamedTuple):
+    """Feasible allocations for a batch of cells. Both arrays are (cells, 2, K), with the uplink first."""
+
+    user: np.ndarray  # always a valid index; an idle link has a share of zero
+    share: np.ndarray  # the power, as a fraction of its transmitter's budget
+
+
+class Throughput(NamedTuple):
+    """The score of one slot."""
+
+    weighted_mbps: float
+    uplink_mbps: float
+    downlink_mbps: float
+    uplink_user_mbps: np.ndarray  # (M,)
+    downlink_user_mbps: np.ndarray  # (N,)
+
+
+def throughput(problem: Problem, allocation: Allocation) -> Throughput:
+    """Score an allocation. One that breaks (3a)-(3f) raises `InfeasibleError`."""
+    schedule = to_schedule(allocation, problem.size, problem.ue_power_w, problem.bs_power_w)
+    rates = user_rates(packed_snr(problem)[None], schedule, problem.size, problem.subcarrier_bandwidth_hz)[0]
+    up, down = rates[: len(problem.uplink)], rates[len(problem.uplink) :]
+    weighted = problem.uplink_weights @ up + problem.downlink_weights @ down
+    return Throughput(float(weighted), float(up.sum()), float(down.sum()), up, down)
+
+
+def user_rates(snr: np.ndarray, schedule: Schedule, size: Size, bandwidth_hz: float) -> np.ndarray:
+    """Each user's rate in Mbit/s, (cells, M + N), from packed full-power SNRs shaped (cells, links, K)."""
+    cells = len(snr)
+    cell, subcarrier, first_row, first_user = _indices(cells, size)
+    user, share = schedule
+    interferer = np.full_like(user, size.users)  # the uplink hears self-interference, the downlink its pair
+    interferer[:, 1] += user[:, 0] * size.downlink_users + user[:, 1] + 1
+    signal = share * snr[cell, user + first_row, subcarrier]
+    interference = share[:, ::-1] * snr[cell, interferer, subcarrier]
+    nats = np.log1p(signal / (1 + interference))
+    totals = np.bincount((user + first_user).ravel(), nats.ravel(), cells * size.users)
+    return totals.reshape(cells, -1) * mbps_per_nat(bandwidth_hz)
+
+
+def mbps_per_nat(bandwidth_hz: float) -> float:
+    """The Mbit/s that one nat of log(1 + SINR) carries on a subcarrier."""
+    return bandwidth_hz / math.log(2) / 1e6
+
+
+@lru_cache(maxsize=16)
+def _indices(cells: int, size: Size) -> tuple[np.ndarray, ...]:
+    cell, first_row = np.arange(cells)[:, None, None], np.array([[0], [size.uplink_users]])
+    return cell, np.arange(size.subcarriers), first_row, cell * size.users + first_row
+
+
+def to_schedule(allocation: Allocation, size: Size, ue_power_w: np.ndarray, bs_power_w: float) -> Schedule:
+    """Check an allocation against (3a)-(3f), and express it as a batch of one."""
+    if not isinstance(allocation, Allocation):
+        raise InputError(f"Expected an fd_env.Allocation, not {type(allocation).__name__}.")
+    for name, array in vars(allocation).items():
+        if array.shape != (size.subcarriers,):
+            raise InfeasibleError(f"(3a): {name} has shape {array.shape}, not ({size.subcarriers},), one a subcarrier.")
+    _check_link("uplink", "(3e)", allocation.uplink_user, allocation.uplink_power_w, size.uplink_users)
+    _check_link("downlink", "(3f)", allocation.downlink_user, allocation.downlink_power_w, size.downlink_users)
+    user = np.maximum([allocation.uplink_user, allocation.downlink_user], 0)
+    power = np.array([allocation.uplink_power_w, allocation.downlink_power_w])
+    spent = np.bincount(user[0], power[0], size.uplink_users)
+    for m in np.flatnonzero(spent > ue_power_w * (1 + BUDGET_SLACK)):
+        raise InfeasibleError(f"(3b): uplink user {m} {_overspent(spent[m], ue_power_w[m])}")
+    if power[1].sum() > bs_power_w * (1 + BUDGET_SLACK):
+        raise InfeasibleError(f"(3c): the BS {_overspent(power[1].sum(), bs_power_w)}")
+    budget = np.array([ue_power_w[user[0]], np.full(size.subcarriers, bs_power_w)])
+    return Schedule(user[None], np.divide(power, budget, out=np.zeros_like(power), where=budget > 0)[None])
+
+
+def to_allocation(user: np.ndarray, share: np.ndarray, ue_power_w: np.ndarray, bs_power_w: float) -> Allocation:
+    """One cell's (2, K) users and budget shares in watts. A link without power gets nobody."""
+    up_w, down_w = share[0] * ue_power_w[user[0]], share[1] * bs_power_w
+    return Allocation(np.where(up_w > 0, user[0], -1), np.where(down_w > 0, user[1], -1), up_w, down_w)
+
+
+def _check_link(link: str, constraint: str, user: np.ndarray, power_w: np.ndarray, users: int) -> None:
+    for k in np.flatnonzero((user < -1) | (user >= users)):
+        raise InfeasibleError(f"(3a): subcarrier {k} has {link} user {user[k]}. Use 0 to {users - 1}, or -1 for none.")
+    for k in np.flatnonzero(~np.isfinite(power_w) | (power_w < 0)):
+        raise InfeasibleError(f"(3d): subcarrier {k} has {link} power {power_w[k]}. Powers are finite, 0 W or more.")
+    for k in np.flatnonzero((user < 0) & (power_w > 0)):
+        raise InfeasibleError(f"{constraint}: subcarrier {k} has {link} power but no {link} user. Set its power to 0.")
+
+
+def _overspent(spent_w: float, budget_w: float) -> str:
+    return f"spends {spent_w:.10g} W, over its power budget of {budget_w:.10g} W. Scale the powers down, in float64."
