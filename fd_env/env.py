@@ -83,6 +83,12 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
         """The channel that the next step is scored on. It is for scoring and bounds: never show it to an agent."""
         return self._cells.problem(0, true=True)
 
+    @property
+    def fixed_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """Copies of this slot's uplink and downlink weights before proportional fairness."""
+        weights, m = self._cells.fixed_weights[0], self._cells.size.uplink_users
+        return weights[:m].copy(), weights[m:].copy()
+
     def encode(self, allocation: Allocation) -> np.ndarray:
         """The action that plays a feasible allocation."""
         return actions.encode(self._schedule(allocation), self._cells.size)[0]
