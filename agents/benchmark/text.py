@@ -1,0 +1,40 @@
+"""Names from users, made to stay plain text in each kind of output."""
+
+import re
+
+_LATEX = {
+    **{special: f"\\{special}" for special in "&%$#_{}"},
+    **{special: f"{{{special}}}" for special in "[]*"},  # after a row's \\ they would be its options
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+}
+
+
+def printable(text: str) -> str:
+    """One line, with control and other invisible characters spelt out."""
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def for_csv(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def for_markdown(text: str) -> str:
+    """An underscore inside a word is already text, and stays readable in the source."""
+    return re.sub(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", printable(text))
+
+
+def for_latex(text: str) -> str:
+    return "".join(_LATEX.get(char, char) for char in printable(text))
+
+
+def for_plot(text: str) -> str:
+    """Matplotlib reads what lies between dollar signs as mathematics."""
+    return printable(text).replace("$", r"\$")

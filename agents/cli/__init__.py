@@ -1,0 +1,1 @@
+"""The commands `fd-evaluate` and `fd-train`."""

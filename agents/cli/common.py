@@ -1,0 +1,137 @@
+"""What the two commands share: the options that describe a cell, and how mistakes are reported."""
+
+import argparse
+import difflib
+import os
+import platform
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from importlib import metadata
+from typing import Any, NoReturn
+
+from agents.benchmark.text import printable
+from agents.registry import import_object
+from fd_env import SCENARIOS, ChannelModel, InputError, read_channels
+from fd_env.files.layout import SnapshotAxis
+from fd_env.trace import Trace
+
+_PACKAGES = ("fd-ofdma", "numpy", "scipy", "numba", "gymnasium", "torch", "stable-baselines3")
+
+
+class Parser(argparse.ArgumentParser):
+    """Takes no abbreviations, and reports a mistake in one message with status 2."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parsed, extra = self.parse_known_args(args, namespace)
+        if extra:
+            word = next((word for word in extra if word.startswith("-")), extra[0]).partition("=")[0]
+            flags = [flag for flag in self._option_string_actions if flag.startswith("--")]
+            nearest = difflib.get_close_matches(f"--{word.lstrip('-').lower()}", flags, n=1, cutoff=0.65)
+            self.error(f"Unknown argument {word!r}. {f'Did you mean {nearest[0]}?' if nearest else ''}")
+        return parsed
+
+    def error(self, message: str) -> NoReturn:
+        message = message.strip()
+        remedy = "" if message.endswith("?") else f"{'' if message.endswith('.') else '.'} See {self.prog} --help."
+        self.exit(2, f"error: {printable(message)}{remedy}\n")
+
+
+def add_cell_options(parser: argparse.ArgumentParser) -> None:
+    """Adds `scenario`, `set`, `channels`, `channel_names`, `snapshot_axis` and `channel_model`.
+
+    An option that was not given is None, or an empty list.
+    """
+    cell = parser.add_argument_group("the cell")
+    pairs: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    cell.add_argument("--scenario", metavar="NAME|FILE.toml", help=f"{', '.join(SCENARIOS)}, or a file (default paper)")
+    cell.add_argument("--set", metavar="FIELD=VALUE", help="override scenario fields; a list is 1,2,3", **pairs)
+    cell.add_argument("--channels", metavar="FILE", help="replay channels from an .npz, .mat, HDF5 or CSV file")
+    cell.add_argument("--channel-names", metavar="OURS=THEIRS", help="the file's names, as in uplink=H_ul", **pairs)
+    cell.add_argument("--snapshot-axis", choices=("first", "last"), help="for a file whose shapes fit both ways")
+    cell.add_argument("--channel-model", metavar="MODULE:CLASS", help="your own subclass of fd_env.ChannelModel")
+
+
+def parse_settings(pairs: Sequence[str]) -> dict[str, Any]:
+    """FIELD=VALUE pairs as a dict. Whether the fields exist is for the caller to check."""
+    return {name: parse_value(text) for name, text in split_pairs(pairs, "FIELD=VALUE, as in bs_power_dbm=30").items()}
+
+
+def parse_value(text: str) -> Any:
+    """A number, true or false, a list such as 1,2 or [1, 2], or else the text itself."""
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    if text.startswith("[") and text.endswith("]"):
+        return [parse_value(item) for item in text.strip("[]").split(",")]
+    if "," in text:
+        return [parse_value(item) for item in text.split(",")]
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return {"true": True, "false": False}.get(text.lower(), text.strip("\"'"))
+
+
+def split_pairs(pairs: Sequence[str], form: str) -> dict[str, str]:
+    """The two sides of each NAME=TEXT. `form` describes a pair for the error message."""
+    found: dict[str, str] = {}
+    for pair in pairs:
+        name, _, text = (part.strip() for part in pair.partition("="))
+        if not name or not text:
+            raise InputError(f"Cannot read {pair!r}. Write {form}, with no spaces.")
+        if name in found:
+            raise InputError(f"{name} is given twice. Keep one.")
+        found[name] = text
+    return found
+
+
+def open_channels(path: str, names: Sequence[str], snapshot_axis: SnapshotAxis | None) -> Trace:
+    """The file of `--channels`, read as `--channel-names` and `--snapshot-axis` say."""
+    return read_channels(path, names=split_pairs(names, "OURS=THEIRS, as in uplink=H_ul"), snapshot_axis=snapshot_axis)
+
+
+def open_channel_model(reference: str) -> ChannelModel:
+    """An instance of the class that `--channel-model` names. It runs code, so it never comes from a file."""
+    factory = import_object(reference)
+    try:
+        model = factory()
+    except Exception as error:
+        raise InputError(f"{reference}() raised {type(error).__name__}: {error}. It must take no arguments.") from error
+    if not isinstance(model, ChannelModel):
+        raise InputError(f"{reference} is not a channel model. Subclass fd_env.ChannelModel.")
+    return model
+
+
+def guarded(run: Callable[[], int]) -> int:
+    """The exit status of a command. What is not a fault of ours ends in one message, with no traceback."""
+    try:
+        status = run()
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(f"error: {error}", 2)
+    except KeyboardInterrupt as interrupt:
+        return _fail(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]), 130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it flushes at exit
+        return 141
+    except OSError as error:
+        cause = f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}"
+        return _fail(" ".join([f"error: {cause}.", *getattr(error, "__notes__", ())]), 1)
+    except MemoryError:
+        return _fail("error: Out of memory. Use a smaller cell, a smaller file or fewer processes.", 1)
+    return status
+
+
+def _fail(message: str, status: int) -> int:
+    print(printable(message), file=sys.stderr)
+    return status
+
+
+def versions() -> dict[str, str]:
+    """Python's version, and those of the installed packages that results depend on."""
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
