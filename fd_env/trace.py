@@ -26,3 +26,26 @@ class Trace:
     @property
     def size(self) -> Size:
         return Size(*self.gains.inter_node.shape[1:])
+
+    def describe(self, ue_power_w: np.ndarray, bs_power_w: float, noise_w: float) -> str:
+        """One line that says what was read. Its SNRs are those with a whole budget on one subcarrier."""
+        uplink = _snr_range(self.gains.uplink, np.asarray(ue_power_w) / noise_w)
+        downlink = _snr_range(self.gains.downlink, bs_power_w / noise_w)
+        return (
+            f"Read {self.source}: {self.size}, {len(self):,} snapshot{'s' * (len(self) != 1)}, as {self.units}; "
+            f"full-power SNR {uplink} uplink, {downlink} downlink."
+        )
+
+
+def _snr_range(gains: np.ndarray, budget_over_noise: np.ndarray | float) -> str:
+    """`gains` is (snapshots, users, K). Absent links are counted apart, so that they do not hide the lowest SNR."""
+    present = gains > 0
+    absent = gains.size - np.count_nonzero(present)
+    if absent == gains.size:
+        return "none (all gains are 0)"
+    with np.errstate(divide="ignore"):
+        lowest, highest = (
+            10 * (np.log10(extreme) + np.log10(budget_over_noise))
+            for extreme in (gains.min(axis=(0, 2), where=present, initial=np.inf), gains.max(axis=(0, 2)))
+        )
+    return f"{lowest.min():.1f} to {highest.max():.1f} dB" + (f" (and {absent:,} gains of 0)" if absent else "")

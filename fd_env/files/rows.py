@@ -32,9 +32,9 @@ class LinkRows:
 
     role: Role
     pick_indices: Callable[[tuple[str, ...]], tuple[str, ...]]
-    indices: "array[int]" = field(default_factory=partial(array, "i"))  # row after row, one for each of its AXES
-    gains: "array[float]" = field(default_factory=partial(array, "d"))
-    lines: "array[int]" = field(default_factory=partial(array, "q"))
+    indices: "array[int]" = field(default_factory=lambda: array("i"))  # row after row, one for each of its AXES
+    gains: "array[float]" = field(default_factory=lambda: array("d"))
+    lines: "array[int]" = field(default_factory=lambda: array("q"))
 
 
 def read_rows(table: Table, renamed: dict[Role, str]) -> tuple[dict[str, LinkRows], list[str]]:
@@ -52,8 +52,8 @@ def read_rows(table: Table, renamed: dict[Role, str]) -> tuple[dict[str, LinkRow
 
 
 def _find_link(table: Table, renamed: dict[Role, str], links: dict[str, LinkRows], label: str) -> LinkRows:
-    roles = [role for role, theirs in renamed.items() if fold(theirs) == fold(label)] or [role_of(label)]
-    role = roles[0]
+    roles = [role for role, theirs in renamed.items() if fold(theirs) == fold(label)]
+    role = roles[0] if roles else role_of(label)
     if role is None or role.name not in LINKS:
         hint = unknown("link", label.strip()[:40], LINKS)
         raise table.error(f"names no link. {hint} For names of your own, use --channel-names uplink=NAME.")
