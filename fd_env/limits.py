@@ -7,6 +7,7 @@ MAX_SUBCARRIERS = 8_192
 MAX_UNITS = 30_000_000  # uplink users x downlink users x subcarriers
 MAX_SNAPSHOTS = 10_000_000
 MAX_UNPACKED_BYTES = 8 * 2**30  # the gains of one file, as float64
+MAX_GAIN = 1e30  # in a file; a gain above 1 only gets a notice, but rates must stay finite
 MAX_SNR = 1e40  # gain x budget / noise; products of four such numbers must stay finite
 
 

@@ -68,25 +68,39 @@ def find_layout(arrays: Mapping[str, Stored], axis: SnapshotAxis | None) -> tupl
     layouts = _best_layouts(arrays, axis)
     if not layouts:
         raise _disagreement(arrays, axis)
-    # A named axis says that there are snapshots. Otherwise the plainest documented reading comes first.
-    best, *others = sorted(
-        layouts, key=lambda fit: ((fit.snapshots > 1) == (axis is None), fit.axis, -fit.size.subcarriers, fit)
-    )
+    # A cell with a single subcarrier is the least likely reading. After that, the documented order comes first.
+    best, *others = sorted(layouts, key=lambda fit: (fit.size.subcarriers == 1, fit.axis, fit))
     best.check_limits()
-    if not others:
-        return best, []
-    other = others[0]
-    if axis is None and other.snapshots > 1 and (best.snapshots == 1 or other.axis != best.axis):
-        remedy = f"If that is what they are, use --snapshot-axis {other.axis}."
+    if axis and best.snapshots == 1 and len(arrays["inter_node"].shape) < 4:  # a named axis that is not there
+        others += [fit for fit in _fitting(arrays, axis) if fit.snapshots > 1]
+    notices = [_ambiguity(best, others[0], axis)] if others else []
+    own = arrays["self_interference"]
+    if _squeeze(own.shape) == (best.snapshots,) == (best.size.subcarriers,):
+        notices.append(
+            f"{own.name} was read as one value a subcarrier, the same in all snapshots. If it is one value a "
+            f"snapshot, repeat it to the shape {best.in_file((best.size.subcarriers,))}."
+        )
+    return best, notices
+
+
+def _ambiguity(best: Layout, other: Layout, axis: SnapshotAxis | None) -> str:
+    if axis is None and min(best.snapshots, other.snapshots) > 1 and other.axis != best.axis:
+        remedy = f"use --snapshot-axis {other.axis}"
     else:
-        remedy = "If that is what they are, save them with all their axes."
-    return best, [f"The arrays were read as {best}. Their shapes also fit {other}. {remedy}"]
+        remedy = "save them with all their axes"
+    return f"The arrays were read as {best}. Their shapes also fit {other}. If that is what they are, {remedy}."
 
 
 def _best_layouts(arrays: Mapping[str, Stored], axis: SnapshotAxis | None) -> set[Layout]:
-    fits = [layout for layout in _proposals(arrays["inter_node"].shape, axis) if _fits(layout, arrays)]
+    fits = _fitting(arrays, axis)
     literal = [layout for layout in fits if _is_literal(layout, arrays)]
+    if arrays["inter_node"].matlab and all(layout.size.subcarriers == 1 for layout in literal):
+        literal = []  # a column of subcarriers looks just like snapshots that lost their trailing axes
     return {layout._replace(axis="first") if _has_no_order(layout) else layout for layout in literal or fits}
+
+
+def _fitting(arrays: Mapping[str, Stored], axis: SnapshotAxis | None) -> list[Layout]:
+    return [layout for layout in _proposals(arrays["inter_node"].shape, axis) if _fits(layout, arrays)]
 
 
 def _has_no_order(layout: Layout) -> bool:

@@ -57,6 +57,8 @@ def _find_link(table: Table, renamed: dict[Role, str], links: dict[str, LinkRows
     if role is None or role.name not in LINKS:
         hint = unknown("link", label.strip()[:40], LINKS)
         raise table.error(f"names no link. {hint} For names of your own, use --channel-names uplink=NAME.")
+    if not roles and any(role.name == other.name for other in renamed):
+        raise table.error(f"has the link {label.strip()!r}, and --channel-names gives it another name. Correct that.")
     if len(roles) > 1:
         raise table.error(f"has the link {label.strip()!r}, which --channel-names gives twice. Give each its own.")
     role = Role(role.name, role.decibels or table.decibels)

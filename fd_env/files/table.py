@@ -46,7 +46,10 @@ class Table:
             if cells > named_width:
                 self._check_overflow(row, named_width, gain)
             row += [""] * max(width + 1 - cells, 1)  # the last cell stands in for a missing snapshot column
-            if row[link] == self._header[link] or not (row[link].strip() or "".join(row).strip()):
+            if not (row[link].strip() or "".join(row).strip()):
+                continue
+            if row[link] == self._header[link]:
+                self._check_repeated_header(row)
                 continue
             if not self._ended and gain == cells - 1:
                 self.unended_gain_line = self.line
@@ -107,6 +110,11 @@ class Table:
         if "gain" in places and "gain_db" in places:
             raise self.error("has both the columns gain and gain_db. Keep one.")
         return places
+
+    def _check_repeated_header(self, row: list[str]) -> None:
+        """Joined files repeat the header. Rows under a different one would be read with the wrong meaning."""
+        if any(_COLUMNS.get(fold(row[place])) != name for name, place in self._places.items()):
+            raise self.error("is a second header that differs from the first. Use the same columns throughout.")
 
     def _check_overflow(self, row: list[str], named_width: int, gain: int) -> None:
         """An unquoted decimal comma splits a gain in two, and pushes the later cells to the right."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fd_env.errors import InputError
+from fd_env.limits import MAX_GAIN
 
 _POWER, _AMPLITUDE, _DECIBELS = "power gains", "complex amplitudes", "decibels"
 _FAINTEST_DB = -500.0
@@ -38,11 +39,14 @@ def to_power(values: np.ndarray, decibels: bool, locate: Locate, how_to_say_deci
             f"{first(gains < 0)}, and a power gain cannot be negative. If these are decibels, {how_to_say_decibels}. "
             "If they are amplitudes, square them."
         )
-    if np.isinf(gains.max()):
-        raise InputError(f"{first(np.isinf(gains))}, which makes an infinite gain. Correct it; a gain is below 1.")
+    remedy = "change their sign" if decibels else "invert them"
+    if gains.max() > MAX_GAIN:
+        raise InputError(
+            f"{first(gains > MAX_GAIN)}, a gain above the limit of {MAX_GAIN:g}. A gain is below 1 (0 dB). If these "
+            f"are losses, {remedy}."
+        )
     notices = []
     if gains.max() > 1:
-        remedy = "change their sign" if decibels else "invert them"
         notices.append(
             f"{first(gains > 1)}, a gain above 1 (0 dB), as are {np.count_nonzero(gains > 1):,} of that link's "
             f"{gains.size:,} values. They are used as they stand. If they are losses, {remedy}."
