@@ -29,7 +29,7 @@ CATALOGUE = {
     "dual_cccp": Entry("the oracle: the paper's dual method, repaired and accelerated", "dual.agent:DualCCCP"),
     "dual_cccp_plain": Entry("the paper's iteration as printed, with our recovery step", "dual.agent:PlainDualCCCP"),
     "dual_predicted": Entry("the oracle on the gains expected from the reports", "baselines.views:DualPredicted"),
-    "dual_fixed_weights": Entry("the oracle without proportional-fair weights", "baselines.views:DualFixedWeights"),
+    "dual_fixed_weights": Entry("the oracle, deaf to proportional-fair weights", "baselines.views:DualFixedWeights"),
     "half_duplex": Entry("the best allocation with no subcarrier used both ways", "dual.agent:HalfDuplex"),
     "dual_no_si": Entry("the dual method, assuming perfect cancellation", "baselines.views:DualNoSI"),
     "uplink_first": Entry("the best uplink, then the best downlink beside it", "baselines.staged:UplinkFirst"),

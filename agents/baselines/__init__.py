@@ -1,0 +1,1 @@
+"""The agents that the oracle is compared with. `docs/agents.md` says what each one assumes."""

@@ -1,0 +1,159 @@
+"""Every assignment, each with globally optimal powers. It uses no dual prices for the assignment, unlike the oracle.
+
+For one assignment, branch and bound runs over the SINRs of all its links, with the secants of `agents.dual.bound`.
+"""
+
+import math
+
+import numpy as np
+
+from agents.base import Agent
+from agents.dual.bound import Span, secant_power, slope, span, split
+from agents.dual.cell import NOBODY, Arrays, Cell, Plan, arrays, copy_plan, idle_plan, normalised, unit_of
+from agents.dual.compiled import compiled, entry_point
+from agents.dual.powers import make_bench, optimise_powers, plan_value
+from fd_env import Allocation, InputError, Problem
+from fd_env.rates import to_allocation
+
+MAX_ASSIGNMENTS = 10_000
+MAX_SUBCARRIERS = 4
+_TOLERANCE = 1e-5  # of the optimum
+_DEPTH = 400
+_BISECTIONS = 16
+_WEIGHT, _GAIN, _LEAK, _PAYER = range(4)
+
+
+class Exhaustive(Agent):
+    """The optimum to within 0.001%, for tiny cells."""
+
+    def check(self, problem: Problem) -> None:
+        size = problem.size
+        if size.subcarriers > MAX_SUBCARRIERS or size.links**size.subcarriers > MAX_ASSIGNMENTS:
+            raise InputError(
+                f"exhaustive takes at most {MAX_SUBCARRIERS} subcarriers and {MAX_ASSIGNMENTS:,} assignments, "
+                f"((M + 1)(N + 1))^K, and this cell has {size}. Use a smaller cell, or dual_cccp."
+            )
+
+    def allocate(self, problem: Problem) -> Allocation:
+        self.check(problem)
+        return to_allocation(*_search(arrays(problem)), problem.ue_power_w, problem.bs_power_w)
+
+
+@entry_point
+def _search(problem: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    cell = normalised(problem)
+    subcarriers, num_up, num_down = cell.cross.shape
+    best, plan, value = idle_plan(subcarriers), idle_plan(subcarriers), 0.0
+    bench, stack = make_bench(subcarriers, np.ones(num_up + 1)), np.empty((_DEPTH, 2, subcarriers, 4))
+    for globally in (False, True):  # local maxima first, so that most assignments then fall at the root
+        for code in range(((num_up + 1) * (num_down + 1)) ** subcarriers if cell.scale else 0):
+            for k in range(subcarriers):
+                code, plan.user[0, k] = code // (num_up + 1), code % (num_up + 1) - 1
+                code, plan.user[1, k] = code // (num_down + 1), code % (num_down + 1) - 1
+                plan.power[0, k] = plan.power[1, k] = 0.0
+            if globally:
+                value = _branch(cell, plan, stack, best, value)
+            elif (found := optimise_powers(cell, plan, bench, value)) > value:
+                value = found
+                copy_plan(plan, best)
+    return best.user, best.power
+
+
+@compiled
+def _branch(cell: Cell, plan: Plan, stack: np.ndarray, best: Plan, value: float) -> float:
+    """Replace `best` by this assignment at its best powers, if that is better. Returns the best value."""
+    subcarriers, tolerance = len(cell.si), _TOLERANCE * value / 2
+    links = _links(cell, plan)
+    for side in range(2):
+        for k in range(subcarriers):
+            if plan.user[side, k] != NOBODY:
+                # A fainter link is worth next to nothing, and the assignment without it has its own turn.
+                faintest = tolerance / (2 * subcarriers * links[side, k, _WEIGHT])
+                if not links[side, k, _GAIN] > faintest:
+                    return value
+                _store(stack[0, side, k], span(faintest, links[side, k, _GAIN]))
+    top, slopes = 0, np.zeros((2, subcarriers))
+    while top >= 0:
+        spans = stack[top]
+        for side in range(2):
+            for k in range(subcarriers):
+                if plan.user[side, k] != NOBODY:
+                    slopes[side, k] = links[side, k, _WEIGHT] * slope(_load(spans[side, k]))
+        for payer in range(len(cell.up_weight) + 1):
+            _relaxed_powers(links, slopes, payer, plan.power)
+        found = plan_value(cell, plan)
+        if found > value:
+            value = found
+            copy_plan(plan, best)
+        bound, worst, side, k, t = _secant_value(links, slopes, spans, plan)
+        if bound <= value + tolerance or not worst > 0 or top + 1 == _DEPTH:
+            top -= 1
+            continue
+        for i in range(spans.size):
+            stack[top + 1].flat[i] = spans.flat[i]
+        lower, upper = split(_load(spans[side, k]), t)
+        _store(stack[top, side, k], lower)
+        _store(stack[top + 1, side, k], upper)
+        top += 1
+    return value
+
+
+@compiled
+def _links(cell: Cell, plan: Plan) -> np.ndarray:
+    """(2, K, 4): each link's weight, its gain, its gain into the other link's receiver, and its transmitter."""
+    links = np.empty((2, len(cell.si), 4))
+    for k in range(len(cell.si)):
+        m, n = plan.user[0, k], plan.user[1, k]
+        unit, bs = unit_of(cell, k, m, n), len(cell.up_weight) if n != NOBODY else NOBODY
+        _store(links[0, k], (unit.up_weight, unit.up, unit.cross, float(m)))
+        _store(links[1, k], (unit.down_weight, unit.down, unit.si, float(bs)))
+    return links
+
+
+@compiled
+def _relaxed_powers(links: np.ndarray, slopes: np.ndarray, payer: int, power: np.ndarray) -> None:
+    """Maximise the secants over one transmitter's powers. That is concave, so bisection finds the budget's price."""
+    side = 1 if payer in links[1, :, _PAYER] else 0
+    cheap, dear, price = 1e-12, slopes.sum(), 1e-12
+    for _ in range(_BISECTIONS):
+        spent = 0.0
+        for k in range(power.shape[1]):
+            if links[side, k, _PAYER] == payer:
+                power[side, k] = secant_power(slopes[side, k], slopes[1 - side, k], links[side, k, _LEAK], price)
+                spent += power[side, k]
+        if spent <= 1 and price == cheap:
+            return
+        cheap, dear = (price, dear) if spent > 1 else (cheap, price)
+        price = math.sqrt(cheap * dear)
+    for k in range(power.shape[1]):
+        if links[side, k, _PAYER] == payer:
+            power[side, k] /= spent
+
+
+@compiled
+def _secant_value(
+    links: np.ndarray, slopes: np.ndarray, spans: np.ndarray, plan: Plan
+) -> tuple[float, float, int, int, float]:
+    """The sum of the secants at the plan's powers. Then the largest error of one: its size, side, k and log(SINR)."""
+    total, worst = 0.0, (0.0, 0, 0, 0.0)
+    for side in range(2):
+        for k in range(plan.user.shape[1]):
+            if plan.user[side, k] != NOBODY:
+                weight, box = links[side, k, _WEIGHT], _load(spans[side, k])
+                interference = links[1 - side, k, _LEAK] * plan.power[1 - side, k]
+                sinr = links[side, k, _GAIN] * plan.power[side, k] / (1 + interference)
+                line = weight * box.low_rate + slopes[side, k] * (math.log(sinr) - box.low)
+                total, error = total + line, line - weight * math.log1p(sinr)
+                if error > worst[0]:
+                    worst = (error, side, k, math.log(sinr))
+    return (total, *worst)
+
+
+@compiled
+def _load(row: np.ndarray) -> Span:
+    return Span(row[0], row[1], row[2], row[3])
+
+
+@compiled
+def _store(row: np.ndarray, values: tuple[float, float, float, float]) -> None:
+    row[0], row[1], row[2], row[3] = values

@@ -1,0 +1,90 @@
+"""Uplink-first and downlink-first, as Section IV of the paper describes them. Both ignore self-interference."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agents.base import Agent
+from agents.baselines.views import without_self_interference
+from agents.dual.agent import HalfDuplex
+from agents.dual.cell import NOBODY, Arrays, Cell, Plan, arrays, idle_plan, normalised, unit_of
+from agents.dual.compiled import compiled, entry_point
+from agents.dual.powers import Bench, make_bench, spend_budget
+from agents.dual.unit import weighted_rate
+from fd_env import Allocation, Problem
+from fd_env.rates import to_allocation, to_schedule
+
+_MAX_SWEEPS = 10
+_POWER_ROUNDS = 3
+
+
+class UplinkFirst(Agent):
+    """The best uplink alone, then the best downlink with the uplink's interference taken as noise."""
+
+    def allocate(self, problem: Problem) -> Allocation:
+        up = HalfDuplex().allocate(replace(problem, downlink_weights=np.zeros_like(problem.downlink_weights)))
+        leak = problem.inter_node[up.uplink_user, :, np.arange(problem.size.subcarriers)].T
+        down = _best_downlink(
+            replace(problem, downlink=problem.downlink / (1 + leak * up.uplink_power_w / problem.noise_w))
+        )
+        return Allocation(up.uplink_user, down.downlink_user, up.uplink_power_w, down.downlink_power_w)
+
+
+class DownlinkFirst(Agent):
+    """The best downlink alone, then the uplink that adds most to the overall throughput."""
+
+    def allocate(self, problem: Problem) -> Allocation:
+        user, share = to_schedule(_best_downlink(problem), problem.size, problem.ue_power_w, problem.bs_power_w)
+        user, share = _add_uplink(arrays(without_self_interference(problem)), user[0, 1], share[0, 1])
+        return to_allocation(user, share, problem.ue_power_w, problem.bs_power_w)
+
+
+def _best_downlink(problem: Problem) -> Allocation:
+    return HalfDuplex().allocate(replace(problem, uplink_weights=np.zeros_like(problem.uplink_weights)))
+
+
+@entry_point
+def _add_uplink(problem: Arrays, down_user: np.ndarray, down_share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Hand one subcarrier at a time to the user that gains most by it, with the powers fitted anew, until none moves."""
+    cell = normalised(problem)
+    subcarriers, num_up, _ = cell.cross.shape
+    plan, bench, worth = idle_plan(subcarriers), make_bench(subcarriers, np.ones(num_up + 1)), np.zeros(num_up)
+    for k in range(subcarriers):
+        plan.user[1, k], plan.power[1, k] = down_user[k], down_share[k]
+    for _ in range(_MAX_SWEEPS):
+        moved = False
+        for k in range(subcarriers):
+            owner, plan.user[0, k] = plan.user[0, k], NOBODY
+            if owner != NOBODY:
+                worth[owner] = _fit(cell, plan, bench, owner)
+            winner, best_gain = NOBODY, 0.0
+            for m in range(num_up):
+                plan.user[0, k] = m
+                gain = _fit(cell, plan, bench, m) - worth[m]
+                if gain > best_gain:
+                    winner, best_gain = m, gain
+            plan.user[0, k], plan.power[0, k] = winner, 0.0
+            if winner != NOBODY:
+                worth[winner] += best_gain
+            moved |= winner != owner
+        if not moved:
+            break
+    for m in range(num_up):
+        _fit(cell, plan, bench, m)
+    return plan.user, plan.power
+
+
+@compiled
+def _fit(cell: Cell, plan: Plan, bench: Bench, m: int) -> float:
+    """Set uplink user m's powers. Returns its weighted rate, less what it costs the downlink."""
+    for k in range(len(cell.si)):
+        if plan.user[0, k] == m:
+            plan.power[0, k] = 1.0
+    for _ in range(_POWER_ROUNDS):
+        spend_budget(cell, plan, bench, m)
+    worth = 0.0
+    for k in range(len(cell.si)):
+        if plan.user[0, k] == m:
+            unit, q = unit_of(cell, k, m, plan.user[1, k]), plan.power[1, k]
+            worth += weighted_rate(unit, plan.power[0, k], q) - weighted_rate(unit, 0.0, q)
+    return worth

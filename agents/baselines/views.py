@@ -1,0 +1,51 @@
+"""The oracle, deciding on an altered view of the problem."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from agents.base import Agent
+from agents.dual.agent import DualCCCP
+from fd_env import Allocation, Problem
+
+
+class DualNoSI(Agent):
+    """Assumes that self-interference is cancelled perfectly."""
+
+    def allocate(self, problem: Problem) -> Allocation:
+        return DualCCCP().allocate(without_self_interference(problem))
+
+
+class DualPredicted(Agent):
+    """Takes the gains that the BS can expect from its reports, where `dual_cccp` takes the newest report."""
+
+    def allocate(self, problem: Problem) -> Allocation:
+        return DualCCCP().allocate(replace(problem, **problem.expected._asdict()) if problem.expected else problem)
+
+
+class DualFixedWeights(Agent):
+    """Keeps the weights of the first slot after `reset`, when proportional fairness has not yet moved them."""
+
+    def __init__(self) -> None:
+        self._first: Sequence[Problem] = ()
+
+    def reset(self, seed: int) -> None:
+        self._first = ()
+
+    def allocate(self, problem: Problem) -> Allocation:
+        return self.allocate_batch([problem])[0]
+
+    def allocate_batch(self, problems: Sequence[Problem]) -> list[Allocation]:
+        """The problems are cells in the same slot."""
+        if [first.size for first in self._first] != [problem.size for problem in problems]:
+            self._first = list(problems)
+        views = [
+            replace(problem, uplink_weights=first.uplink_weights, downlink_weights=first.downlink_weights)
+            for problem, first in zip(problems, self._first, strict=True)
+        ]
+        return DualCCCP().allocate_batch(views)
+
+
+def without_self_interference(problem: Problem) -> Problem:
+    return replace(problem, self_interference=np.zeros(problem.size.subcarriers))

@@ -1,0 +1,83 @@
+"""The solver's face to Python: problems in watts go in, and allocations, prices and bounds come out."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from joblib import cpu_count
+
+from agents.base import Agent
+from agents.dual.cell import arrays
+from agents.dual.plain import solve_plain
+from agents.dual.solve import Result, solve
+from fd_env import Allocation, InputError, Problem
+from fd_env.rates import mbps_per_nat, to_allocation
+
+Answer = TypeVar("Answer")
+
+_CHUNK = 8  # problems that a thread takes at a time
+
+
+class Solution(NamedTuple):
+    """An allocation and how it was reached. Prices are in weighted Mbit/s per watt, and 0 for a budget of 0."""
+
+    allocation: Allocation
+    uplink_prices: np.ndarray  # (M,), the paper's gamma
+    bs_price: float  # the paper's lambda
+    history_mbps: np.ndarray  # G of (5) at each price step; from local maxima, so an estimate and not a bound
+
+
+class DualCCCP(Agent):
+    """The oracle."""
+
+    def allocate(self, problem: Problem) -> Allocation:
+        return _allocation(problem, self._run(problem))
+
+    def allocate_batch(self, problems: Sequence[Problem], *, threads: int | None = None) -> list[Allocation]:
+        """`allocate` for many problems, on all cores unless `threads` says otherwise."""
+        return in_threads(self.allocate, problems, threads)
+
+    def solve(self, problem: Problem) -> Solution:
+        """`allocate`, with the prices and the convergence history."""
+        _, _, prices, history, _ = result = self._run(problem)
+        mbps, budgets = mbps_per_nat(problem.subcarrier_bandwidth_hz), np.append(problem.ue_power_w, problem.bs_power_w)
+        prices = np.divide(prices * mbps, budgets, out=np.zeros_like(prices), where=budgets > 0)
+        return Solution(_allocation(problem, result), prices[:-1], float(prices[-1]), history * mbps)
+
+    def _run(self, problem: Problem) -> Result:
+        return solve(arrays(problem), True, False)
+
+
+class HalfDuplex(DualCCCP):
+    """The oracle, with no subcarrier used both ways."""
+
+    def _run(self, problem: Problem) -> Result:
+        return solve(arrays(problem), False, False)
+
+
+class PlainDualCCCP(DualCCCP):
+    """The paper's iteration as printed."""
+
+    def _run(self, problem: Problem) -> Result:
+        return solve_plain(arrays(problem))
+
+
+def certify(problem: Problem) -> float:
+    """The certified bound, in weighted Mbit/s."""
+    return solve(arrays(problem), True, True)[-1] * mbps_per_nat(problem.subcarrier_bandwidth_hz)
+
+
+def in_threads(work: Callable[[Problem], Answer], problems: Sequence[Problem], threads: int | None) -> list[Answer]:
+    """Map compiled work, which runs without the GIL, over problems."""
+    if threads is not None and threads < 1:
+        raise InputError(f"threads must be 1 or more, or None for all cores, not {threads}.")
+    if threads == 1 or len(problems) <= _CHUNK:
+        return [work(problem) for problem in problems]
+    chunks = (problems[first : first + _CHUNK] for first in range(0, len(problems), _CHUNK))
+    with ThreadPoolExecutor(threads or cpu_count()) as pool:
+        return [answer for answers in pool.map(lambda chunk: list(map(work, chunk)), chunks) for answer in answers]
+
+
+def _allocation(problem: Problem, result: Result) -> Allocation:
+    return to_allocation(result[0], result[1], problem.ue_power_w, problem.bs_power_w)

@@ -1,0 +1,133 @@
+"""The certificate: G of (5), with every problem (8) bounded globally by branch and bound.
+
+A rate log(1 + SINR) is convex in t = log(SINR), so over a span of t it lies below its secant. With both rates
+replaced by secants, (8) splits into one concave problem for each power, and each has a closed form. That maximum
+bounds (8) wherever the two SINRs lie in their spans. Spans are split until no bound exceeds the best value found
+plus a tolerance, and that sum is returned. Nothing here relies on the prices being good, or on CCCP.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.dual.cell import Cell, unit_of
+from agents.dual.compiled import compiled
+from agents.dual.options import alone
+from agents.dual.unit import Unit, sinrs
+
+_DEPTH = 200
+
+
+class Span(NamedTuple):
+    """A range of log(SINR), with the rate at each end."""
+
+    low: float
+    high: float
+    low_rate: float
+    high_rate: float
+
+
+@compiled
+def dual_bound(cell: Cell, prices: np.ndarray, leader: np.ndarray, tolerance: float) -> float:
+    """At least G at these positive prices, and at most `tolerance` a subcarrier more. `leader` only orders the work."""
+    subcarriers, num_up, num_down = cell.cross.shape
+    up, down, stack = np.empty(num_up), np.empty(num_down), np.empty((_DEPTH, 8))
+    total, lam = prices.sum(), prices[num_up]
+    for k in range(subcarriers):
+        for m in range(num_up):
+            up[m] = alone(cell.up_weight[m], prices[m], cell.up[k, m])[2]
+        for n in range(num_down):
+            down[n] = alone(cell.down_weight[n], lam, cell.down[k, n])[2]
+        ceiling = max(up.max(), down.max()) + tolerance
+        for i in range(num_up * num_down):
+            m, n = (leader[k, 0] + i // num_down) % num_up, (leader[k, 1] + i) % num_down
+            if up[m] + down[n] > ceiling:  # otherwise the pair loses even without interference
+                unit = unit_of(cell, k, m, n)
+                ceiling = _pair_ceiling(unit, (prices[m], lam), (up[m], down[n]), ceiling, tolerance, stack)
+        total += ceiling
+    return total
+
+
+@compiled
+def _pair_ceiling(
+    unit: Unit,
+    prices: tuple[float, float],
+    values_alone: tuple[float, float],
+    ceiling: float,
+    tolerance: float,
+    stack: np.ndarray,
+) -> float:
+    """Raise the ceiling, if need be, until this pair's (7) lies below it for all powers within the budgets."""
+    gamma, lam = prices
+    # To pass the ceiling, each link's rate must make up what the other link lacks at its very best.
+    up = span(math.expm1((ceiling - values_alone[1]) / unit.up_weight), unit.up)
+    down = span(math.expm1((ceiling - values_alone[0]) / unit.down_weight), unit.down)
+    if up.low >= up.high or down.low >= down.high:
+        return ceiling
+    waiting = 0
+    while True:
+        up_slope, down_slope = unit.up_weight * slope(up), unit.down_weight * slope(down)
+        p = secant_power(up_slope, down_slope, unit.cross, gamma)
+        q = secant_power(down_slope, up_slope, unit.si, lam)
+        up_sinr, down_sinr = sinrs(unit, p, q)
+        up_t, down_t = math.log(up_sinr), math.log(down_sinr)
+        up_line = unit.up_weight * up.low_rate + up_slope * (up_t - up.low)
+        down_line = unit.down_weight * down.low_rate + down_slope * (down_t - down.low)
+        bound = up_line + down_line - gamma * p - lam * q
+        if not math.isfinite(bound):
+            return max(ceiling, values_alone[0] + values_alone[1])
+        if bound > ceiling:
+            up_error = up_line - unit.up_weight * math.log1p(up_sinr)
+            down_error = down_line - unit.down_weight * math.log1p(down_sinr)
+            ceiling = max(ceiling, bound - up_error - down_error + tolerance)
+            if waiting == _DEPTH:
+                ceiling = max(ceiling, bound)
+            elif bound > ceiling:
+                if up_error > down_error:
+                    other, up = split(up, up_t)
+                    _push(stack, waiting, other, down)
+                else:
+                    other, down = split(down, down_t)
+                    _push(stack, waiting, up, other)
+                waiting += 1
+                continue
+        if waiting == 0:
+            return ceiling
+        waiting -= 1
+        up = Span(stack[waiting, 0], stack[waiting, 1], stack[waiting, 2], stack[waiting, 3])
+        down = Span(stack[waiting, 4], stack[waiting, 5], stack[waiting, 6], stack[waiting, 7])
+
+
+@compiled
+def span(low_sinr: float, high_sinr: float) -> Span:
+    return Span(math.log(low_sinr), math.log(high_sinr), math.log1p(low_sinr), math.log1p(high_sinr))
+
+
+@compiled
+def slope(span: Span) -> float:
+    """Of the secant."""
+    return (span.high_rate - span.low_rate) / (span.high - span.low)
+
+
+@compiled
+def split(span: Span, t: float) -> tuple[Span, Span]:
+    """The lower and the upper part, cut at t unless that lies near an end."""
+    margin = 0.2 * (span.high - span.low)
+    t = min(max(t, span.low + margin), span.high - margin)
+    rate = math.log1p(math.exp(t))
+    return Span(span.low, t, span.low_rate, rate), Span(t, span.high, rate, span.high_rate)
+
+
+@compiled
+def secant_power(gain: float, harm: float, leak: float, price: float) -> float:
+    """The x in (0, 1] that maximises gain log(x) - harm log(1 + leak x) - price x, which is concave in log(x)."""
+    linear = price + (harm - gain) * leak
+    root = math.sqrt(linear * linear + 4 * price * leak * gain)
+    return min(2 * gain / (linear + root) if linear > 0 else (root - linear) / (2 * price * leak), 1.0)
+
+
+@compiled
+def _push(stack: np.ndarray, row: int, up: Span, down: Span) -> None:
+    for column in range(4):
+        stack[row, column], stack[row, 4 + column] = up[column], down[column]

@@ -1,0 +1,114 @@
+"""The best powers for a fixed assignment, within the budgets."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.dual.cell import NOBODY, Cell, Plan, unit_of
+from agents.dual.compiled import compiled
+from agents.dual.response import Link, downlink_at, respond, uplink_at
+from agents.dual.unit import weighted_rate
+
+UPLINK, DOWNLINK = 0, 1
+_MAX_ROUNDS, _MAX_PRICE_STEPS = 40, 60
+_CONVERGED = 1e-6  # the relative gain of a round
+_SPENT = 3e-3  # a budget this nearly met is met by scaling, at a loss of the order of its square
+_FREE = 1e-9  # a price at which more power is worthless
+
+
+class Bench(NamedTuple):
+    """Work space."""
+
+    links: np.ndarray  # (K, 4): one transmitter's `Link`s
+    subcarrier: np.ndarray  # (K,): where they lie
+    prices: np.ndarray  # (M + 1,), which the next plan starts from
+    kept: np.ndarray  # (2, K): the best powers so far
+
+
+@compiled
+def make_bench(subcarriers: int, prices: np.ndarray) -> Bench:
+    return Bench(np.empty((subcarriers, 4)), np.empty(subcarriers, np.int64), prices.copy(), np.empty((2, subcarriers)))
+
+
+@compiled
+def plan_value(cell: Cell, plan: Plan) -> float:
+    """The objective (3)."""
+    total = 0.0
+    for k in range(len(cell.si)):
+        total += weighted_rate(unit_of(cell, k, plan.user[0, k], plan.user[1, k]), plan.power[0, k], plan.power[1, k])
+    return total
+
+
+@compiled
+def optimise_powers(cell: Cell, plan: Plan, bench: Bench, to_beat: float) -> float:
+    """Let the transmitters respond in turn until (3) stops rising. The plan ends feasible, and its value is returned.
+
+    It gives up early on a plan that is rising too slowly to pass `to_beat`.
+    """
+    best, num_up = -1.0, len(cell.up_weight)
+    for _ in range(_MAX_ROUNDS):
+        for transmitter in range(num_up + 1):
+            spend_budget(cell, plan, bench, transmitter)
+        value = plan_value(cell, plan)
+        gain = value - best
+        if gain > 0:
+            best = value
+            _copy(plan.power, bench.kept)
+        if not gain > max(_CONVERGED * best, (to_beat - best) / 10):
+            break
+    _copy(bench.kept, plan.power)
+    return best
+
+
+@compiled
+def spend_budget(cell: Cell, plan: Plan, bench: Bench, transmitter: int) -> None:
+    """Spread one transmitter's budget over its subcarriers, with all other powers held."""
+    side, count = DOWNLINK if transmitter == len(cell.up_weight) else UPLINK, 0
+    for k in range(len(cell.si)):
+        m, n = plan.user[0, k], plan.user[1, k]
+        if n != NOBODY if side == DOWNLINK else m == transmitter:
+            unit, p, q = unit_of(cell, k, m, n), plan.power[0, k], plan.power[1, k]
+            link = downlink_at(unit, p, q) if side == DOWNLINK else uplink_at(unit, p, q)
+            bench.links[count, 0], bench.links[count, 1], bench.links[count, 2], bench.links[count, 3] = link
+            bench.subcarrier[count] = k
+            count += 1
+    if count == 0:
+        return
+    price, cheap, dear = max(bench.prices[transmitter], _FREE), 0.0, math.inf
+    for step in range(_MAX_PRICE_STEPS + 1):
+        spent = slope = 0.0
+        for i in range(count):
+            link = Link(bench.links[i, 0], bench.links[i, 1], bench.links[i, 2], bench.links[i, 3])
+            power, power_slope = respond(link, price, math.inf)
+            plan.power[side, bench.subcarrier[i]] = power
+            spent, slope = spent + power, slope + power_slope
+        if abs(spent - 1) < _SPENT or (spent < 1 and price <= _FREE) or price == cheap or step == _MAX_PRICE_STEPS:
+            break
+        cheap, dear = (price, dear) if spent > 1 else (cheap, price)
+        price = _next_price(price, spent, slope, cheap, dear)
+    bench.prices[transmitter] = price
+    if spent > 1 - _SPENT:
+        for i in range(count):
+            plan.power[side, bench.subcarrier[i]] /= spent
+
+
+@compiled
+def _next_price(price: float, spent: float, slope: float, cheap: float, dear: float) -> float:
+    """A Newton step in 1 / price, in which water-filling is linear, kept between prices that over- and underspend."""
+    if dear < cheap * (1 + 1e-4):  # the demand jumps here: overspend, and scale down
+        return cheap
+    factor = 1 + (1 - spent) / (slope * price) if slope > 0 else 0.0
+    proposal = max(price / factor, _FREE) if factor > 0 else math.inf
+    if cheap < proposal < dear:
+        return proposal
+    if cheap == 0 or dear == math.inf:
+        return price * 16 if spent > 1 else max(price / 16, _FREE)
+    return math.sqrt(cheap * dear)
+
+
+@compiled
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for side in range(2):
+        for k in range(source.shape[1]):
+            target[side, k] = source[side, k]

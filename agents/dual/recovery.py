@@ -1,0 +1,134 @@
+"""From prices to a feasible allocation, the step that the paper leaves out.
+
+At the best prices a few subcarriers are tied between options, and the budgets hold only for a mix of them. A beam
+search fixes one subcarrier after another while the rest stay mixed. It scores a choice by its rates after every
+transmitter is scaled to its budget, to first order in the logarithm of that scale. The best few plans then get
+exact powers.
+"""
+
+import math
+
+import numpy as np
+
+from agents.dual.cell import NOBODY, Cell, Plan, copy_plan, idle_plan, unit_of
+from agents.dual.compiled import compiled
+from agents.dual.options import Market, is_distinct, list_options
+from agents.dual.powers import Bench, optimise_powers
+from agents.dual.prices import weigh
+from agents.dual.response import downlink_at, marginal, uplink_at
+
+_SHORTLIST = 12  # options a subcarrier
+# A stake is power x marginal rate: what scaling that power by e would bring.
+_NUMBERS = ("p", "q", "p_stake", "q_stake", "rate", "value", "share")
+_CHOICE = np.dtype([("m", "i8"), ("n", "i8"), *((name, "f8") for name in _NUMBERS)])
+_SPENT, _STAKE, _COST = range(3)
+
+
+@compiled
+def recover(
+    cell: Cell, market: Market, bench: Bench, temperature: float, reach: float, width: int, best: Plan, value: float
+) -> float:
+    """Replace `best`, which is worth `value`, by any better plan of options within `reach`. Returns its value."""
+    choices, counts = _shortlists(cell, market, temperature, reach)
+    picks, scores = _beam_search(choices, counts, len(market.prices), width)
+    plan = idle_plan(len(counts))
+    for leaf in range(len(scores)):
+        if scores[leaf] < value - 0.25 * (scores[0] - scores[-1]) and leaf > 0:
+            break
+        for k in range(len(counts)):
+            choice = choices[k, picks[leaf, k]]
+            plan.user[0, k], plan.user[1, k], plan.power[0, k], plan.power[1, k] = (
+                choice.m,
+                choice.n,
+                choice.p,
+                choice.q,
+            )
+        found = optimise_powers(cell, plan, bench, value)
+        if found > value:
+            value = found
+            copy_plan(plan, best)
+    return value
+
+
+@compiled
+def _shortlists(cell: Cell, market: Market, temperature: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each subcarrier's best options, (K, _SHORTLIST), and how many there are."""
+    subcarriers, options = len(cell.si), market.options
+    choices, counts = np.empty((subcarriers, _SHORTLIST), _CHOICE), np.zeros(subcarriers, np.int64)
+    for k in range(subcarriers):
+        count, best = list_options(cell, market, k, reach)
+        weigh(options, count, best, temperature)
+        while counts[k] < _SHORTLIST:
+            top = -1
+            for i in range(count):
+                if options[i].value >= best - reach and is_distinct(options[i]):
+                    top = i if top < 0 or options[i].value > options[top].value else top
+            if top < 0:
+                break
+            option, choice = options[top], choices[k, counts[k]]
+            unit, p, q = unit_of(cell, k, option.m, option.n), option.p, option.q
+            choice.m, choice.n, choice.p, choice.q, choice.share = option.m, option.n, p, q, option.share
+            choice.p_stake = p * max(marginal(uplink_at(unit, p, q), p), 0.0)
+            choice.q_stake = q * max(marginal(downlink_at(unit, p, q), q), 0.0)
+            choice.rate = option.value + market.prices[option.m] * p + market.prices[-1] * q
+            option.value = -math.inf
+            counts[k] += 1
+    return choices, counts
+
+
+@compiled
+def _beam_search(
+    choices: np.ndarray, counts: np.ndarray, transmitters: int, width: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The picks, (plans, K), and the scores of the most promising plans, best first."""
+    subcarriers = len(counts)
+    books, next_books = np.zeros((width, transmitters, 3)), np.empty((width, transmitters, 3))
+    scores, next_scores = np.zeros(width), np.empty(width)
+    parents, picked = np.zeros((subcarriers, width), np.int64), np.zeros((subcarriers, width), np.int64)
+    for k in range(subcarriers):
+        for i in range(counts[k]):
+            scores[0] += _book(books, 0, choices[k, i], choices[k, i].share, True)
+    size = 1
+    for k in range(subcarriers):
+        kept = 0
+        for state in range(size):
+            for i in range(counts[k]):
+                if choices[k, i].share > 0:
+                    scores[state] += _book(books, state, choices[k, i], -choices[k, i].share, True)
+            for i in range(counts[k]):
+                score = scores[state] + _book(books, state, choices[k, i], 1.0, False)
+                place = kept
+                while place > 0 and next_scores[place - 1] < score:
+                    if place < width:
+                        next_scores[place] = next_scores[place - 1]
+                        parents[k, place], picked[k, place] = parents[k, place - 1], picked[k, place - 1]
+                    place -= 1
+                if place < width:
+                    next_scores[place], parents[k, place], picked[k, place] = score, state, i
+                    kept = min(kept + 1, width)
+        for state in range(kept):
+            for j in range(transmitters):
+                for column in range(3):
+                    next_books[state, j, column] = books[parents[k, state], j, column]
+            _book(next_books, state, choices[k, picked[k, state]], 1.0, True)
+        books, next_books, scores, next_scores, size = next_books, books, next_scores, scores, kept
+    picks = np.empty((size, subcarriers), np.int64)
+    for leaf in range(size):
+        state = leaf
+        for k in range(subcarriers - 1, -1, -1):
+            picks[leaf, k], state = picked[k, state], parents[k, state]
+    return picks, scores[:size]
+
+
+@compiled
+def _book(books: np.ndarray, state: int, choice: np.record, amount: float, keep: bool) -> float:
+    """The change in score from adding some amount of a choice to a state. `keep` enters it in the books."""
+    change = amount * choice.rate
+    for j, power, stake in ((choice.m, choice.p, choice.p_stake), (books.shape[1] - 1, choice.q, choice.q_stake)):
+        if j != NOBODY and power > 0:
+            spent, stakes = books[state, j, _SPENT] + amount * power, books[state, j, _STAKE] + amount * stake
+            cost = stakes * math.log(spent) if spent > 1e-12 else 0.0
+            change += books[state, j, _COST] - cost
+            if keep:
+                books[state, j, _SPENT], books[state, j, _STAKE], books[state, j, _COST] = spent, stakes, cost
+    return change

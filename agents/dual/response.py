@@ -1,0 +1,76 @@
+"""A faster step for problem (8) than Theorem 2's.
+
+The paper linearises the interference in watts, so a power that must fall by decades creeps there. A rate is also
+convex in the logarithm of its SINR, and that tangent, z log(SINR) with z = SINR / (1 + SINR), is nearly exact at a
+high SINR. Each transmitter in turn keeps its own rate exact and takes the tangent for the rate that it harms. Like
+CCCP this maximises a lower bound that touches (7), and it has the same fixed points, but two or three steps suffice.
+"""
+
+import math
+from typing import NamedTuple
+
+from agents.dual.compiled import compiled
+from agents.dual.unit import Unit
+
+_MAX_STEPS = 8
+_SETTLED = 0.05  # a relative change in power; at a maximum, the error in value is of its square
+
+
+class Link(NamedTuple):
+    """What a power x is worth to its transmitter: weight log(1 + gain x) - harm log(1 + leak x)."""
+
+    weight: float
+    gain: float
+    harm: float
+    leak: float
+
+
+@compiled
+def uplink_at(unit: Unit, p: float, q: float) -> Link:
+    signal = unit.down * q
+    harm = unit.down_weight * signal / (1 + signal + unit.cross * p)
+    return Link(unit.up_weight, unit.up / (1 + unit.si * q), harm, unit.cross)
+
+
+@compiled
+def downlink_at(unit: Unit, p: float, q: float) -> Link:
+    signal = unit.up * p
+    harm = unit.up_weight * signal / (1 + signal + unit.si * q)
+    return Link(unit.down_weight, unit.down / (1 + unit.cross * p), harm, unit.si)
+
+
+@compiled
+def marginal(link: Link, power: float) -> float:
+    """The slope of (3) in this link's power, where the link was taken at that power."""
+    return link.weight * link.gain / (1 + link.gain * power) - link.harm * link.leak / (1 + link.leak * power)
+
+
+@compiled
+def respond(link: Link, price: float, cap: float) -> tuple[float, float]:
+    """The highest power at which the marginal worth falls to the price, and how fast it drops as the price rises."""
+    weight, gain, harm, leak = link
+    both = gain * leak
+    linear, constant = price * (gain + leak) - (weight - harm) * both, price + harm * leak - weight * gain
+    discriminant = linear * linear - 4 * price * both * constant
+    if discriminant <= 0 or (constant >= 0 and linear >= 0):
+        return 0.0, 0.0
+    root = math.sqrt(discriminant)
+    power = -2 * constant / (linear + root) if linear > 0 else (root - linear) / (2 * price * both)
+    if power >= cap:
+        return cap, 0.0
+    return power, (1 + gain * power) * (1 + leak * power) / root
+
+
+@compiled
+def full_duplex_powers(unit: Unit, gamma: float, lam: float, p: float, q: float) -> tuple[float, float, float, float]:
+    """A local maximum of (8) within the budgets, from (p, q), and the two slopes. All zero if a link falls silent."""
+    p_slope = q_slope = 0.0
+    for _ in range(_MAX_STEPS):
+        last_p, last_q = p, q
+        p, p_slope = respond(uplink_at(unit, p, q), gamma, 1.0)
+        q, q_slope = respond(downlink_at(unit, p, q), lam, 1.0)
+        if p == 0 or q == 0:
+            return 0.0, 0.0, 0.0, 0.0
+        if abs(p - last_p) < _SETTLED * p and abs(q - last_q) < _SETTLED * q:
+            break
+    return p, q, p_slope, q_slope
