@@ -27,6 +27,8 @@ def check_writable(path: FilePath) -> None:
             temporary = _temporary_beside(_real(file))
             temporary.touch(exist_ok=False)
             temporary.unlink()
+            with suppress(FileNotFoundError):
+                file.stat()  # now that the folder exists, this fails on a name that is too long
     except (FileExistsError, NotADirectoryError):
         raise InputError(f"Cannot write {file}: a part of its folder's path is a file. Choose another path.") from None
     except OSError as error:

@@ -52,6 +52,8 @@ def read_rows(table: Table, renamed: dict[Role, str]) -> tuple[dict[str, LinkRow
 
 
 def _find_link(table: Table, renamed: dict[Role, str], links: dict[str, LinkRows], label: str) -> LinkRows:
+    if not label.strip():
+        raise table.error(f"has no link. Remove the line, or fill in one of {', '.join(LINKS)}.")
     roles = [role for role, theirs in renamed.items() if fold(theirs) == fold(label)]
     role = roles[0] if roles else role_of(label)
     if role is None or role.name not in LINKS:

@@ -37,7 +37,7 @@ class Table:
 
     def rows(self) -> Iterator[tuple[str, ...]]:
         """The link, the gain and the INDEX_COLUMNS of each row that is not empty, a comment or the header again."""
-        width, link = len(self._header), self._places["link"]
+        padding, link = [""] * len(self._header), self._places["link"]
         gain = self._places["gain_db" if self.decibels else "gain"]
         pick = itemgetter(link, gain, *(self._places.get(name, -1) for name in INDEX_COLUMNS))
         named_width = max(place for place, cell in enumerate(self._header) if cell.strip()) + 1
@@ -45,7 +45,7 @@ class Table:
             cells = len(row)
             if cells > named_width:
                 self._check_overflow(row, named_width, gain)
-            row += [""] * max(width + 1 - cells, 1)  # the last cell stands in for a missing snapshot column
+            row += padding  # fills a short row, and its last cell stands in for a missing snapshot column
             if not (row[link].strip() or "".join(row).strip()):
                 continue
             if row[link] == self._header[link]:
