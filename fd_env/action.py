@@ -27,18 +27,20 @@ def checked(action: Any, shape: tuple[int, ...], name: str = "The action") -> np
         raise InputError(f"{name} must be an array of numbers, not {type(action).__name__}. {hint}") from None
     if array.shape != shape:
         raise InputError(f"{name} has shape {array.shape}, and this environment takes shape {shape}.")
-    if np.isnan(array).any():
+    if np.count_nonzero(np.isnan(array)):
         raise InputError(f"{name} holds NaN. Check the policy's output; training may have diverged.")
     return array
 
 
 def decode(actions: np.ndarray, size: Size) -> Schedule:
     """The highest score in each direction wins a subcarrier, and a transmitter that overspends is scaled down."""
-    rows = np.minimum(np.maximum(actions, -1.0), 1.0).reshape(-1, size.subcarriers, size.users + 2)
-    user = np.empty((len(rows), 2, size.subcarriers), np.intp)
-    user[:, 0] = rows[..., : size.uplink_users].argmax(-1)
-    user[:, 1] = rows[..., size.uplink_users : -2].argmax(-1)
-    return within_budgets(user, (0.5 * rows[..., -2:].transpose(0, 2, 1) + 0.5) ** LEVEL_EXPONENT, size)
+    m, n, k = size
+    rows = np.minimum(np.maximum(actions, -1.0), 1.0).reshape(-1, k, m + n + 2)
+    user = np.empty((len(rows), 2, k), np.intp)
+    user[:, 0] = rows[..., :m].argmax(-1)
+    user[:, 1] = rows[..., m:-2].argmax(-1)
+    levels = rows[..., -2:].transpose(0, 2, 1).copy()  # NumPy is much quicker on contiguous arrays
+    return within_budgets(user, (0.5 * levels + 0.5) ** LEVEL_EXPONENT, size)
 
 
 def within_budgets(user: np.ndarray, share: np.ndarray, size: Size) -> Schedule:

@@ -1,13 +1,12 @@
 """The simulation: a batch of cells that move through their slots together. Both environments are shells on it."""
 
-import operator
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fd_env.episodes import ModelEpisode, Source, TraceEpisode
-from fd_env.errors import InputError
+from fd_env.errors import InputError, unknown
 from fd_env.fairness import AveragedRates
 from fd_env.observation import Layout, weight_level
 from fd_env.problem import Problem, snr_scale
@@ -15,6 +14,7 @@ from fd_env.rates import Schedule, user_rates
 from fd_env.scenario import watts
 from fd_env.trace import Trace
 
+_OPTIONS = ("snapshot", "reset_mask")
 _BLOCK_GAINS = 12_000  # small cells are drawn several slots at a time, which spreads NumPy's cost a call
 
 
@@ -54,14 +54,17 @@ class Cells:
         self._draw_block()
 
     def _chosen_snapshot(self, options: Mapping[str, Any]) -> int | None:
-        if "snapshot" not in options:
-            if "reset_mask" in options:
-                raise InputError("The cells of a batch reset together. Leave out reset_mask.")
+        for name in options.keys() - _OPTIONS:
+            raise unknown("reset option", name, _OPTIONS)
+        if not np.all(options.get("reset_mask", True)):
+            raise InputError("The cells of a batch reset together. Leave out reset_mask, or make it all true.")
+        if (snapshot := options.get("snapshot")) is None:
             return None
-        count = len(self.origin) if isinstance(self.origin, Trace) else 0
-        if options["snapshot"] not in range(count):
-            raise InputError(f"There is no snapshot {options['snapshot']!r}: the channel file has {count}, from 0.")
-        return operator.index(options["snapshot"])
+        if not isinstance(self.origin, Trace):
+            raise InputError("The snapshot option picks from a file. Pass channels too, or leave it out.")
+        if not isinstance(snapshot, int | np.integer) or not 0 <= snapshot < len(self.origin):
+            raise InputError(f"There is no snapshot {snapshot!r}. Give a whole number, 0 to {len(self.origin) - 1}.")
+        return int(snapshot)
 
     def _start(self, cell: int, key: int, seeded: bool) -> int:
         """A file plays from its start after seeding, and otherwise goes on with the first snapshot not yet played."""
@@ -120,8 +123,9 @@ class Cells:
 
     def play(self, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
         """Transmit for one slot and move on. Returns the rewards and every user's rate in Mbit/s."""
-        rates = user_rates(self.true_snr, schedule, self.size, self.scenario.subcarrier_bandwidth_hz)
-        weights = self.fixed_weights
+        row = self._row
+        rates = user_rates(self._snr[row], schedule, self.size, self.scenario.subcarrier_bandwidth_hz)
+        weights = self._weights[row]
         reward = self._averages.add(rates, weights) if self._averages else np.vecdot(weights, rates)
         self.slot += 1
         if self._row == 0:

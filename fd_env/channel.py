@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fd_env.gains import Gains
+from fd_env import fading
+from fd_env.errors import InputError
+from fd_env.gains import Gains, Size, pack
+from fd_env.problem import checked_gains
 from fd_env.scenario import Scenario
 
 
@@ -42,8 +45,23 @@ class ChannelModel:
         return Drop(mean, np.array([up.real, up.imag]).T, np.array([down.real, down.imag]).T)
 
     def fade(self, scenario: Scenario, drop: Drop, rng: np.random.Generator) -> Gains:
-        """The next slot's power gains, shaped as in `Problem`. Unless overridden, `fd_env.fading` draws them."""
-        raise NotImplementedError
+        """The next slot's power gains, shaped as in `Problem`. This one fades each slot independently."""
+        return scenario.size.unpack(packed_mean(drop, scenario.size) * fading.independent(scenario, rng, 1)[0])
+
+
+def packed_mean(drop: Drop, size: Size) -> np.ndarray:
+    """A user's mean gains, packed. Their axes are never guessed: (M,) might mean users or subcarriers."""
+    if not isinstance(drop, Drop):
+        raise InputError(f"A channel model's drop() must return an fd_env.Drop, not {type(drop).__name__}.")
+    if not isinstance(drop.mean, Gains):
+        raise InputError(f"A drop's mean must be an fd_env.Gains, not {type(drop.mean).__name__}.")
+    full = []
+    for name, mean, shape in zip(Gains._fields, map(np.asarray, drop.mean), size.shapes, strict=True):
+        fits = mean.ndim == len(shape) and all(have in (1, need) for have, need in zip(mean.shape, shape, strict=True))
+        if mean.ndim and not fits:
+            raise InputError(f"The drop's mean {name} has shape {mean.shape}. Give {shape}, with 1 for a shared axis.")
+        full.append(np.broadcast_to(mean, shape))
+    return pack(checked_gains(full, size))
 
 
 def path_gain(distance_m: np.ndarray, scenario: Scenario) -> np.ndarray:

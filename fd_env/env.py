@@ -10,11 +10,11 @@ import numpy as np
 from fd_env import action as actions
 from fd_env.cells import Cells
 from fd_env.channel import ChannelModel
-from fd_env.episodes import ChannelsLike, open_source
+from fd_env.episodes import ChannelsLike, open_source, replay_notices
 from fd_env.errors import unknown
 from fd_env.problem import Allocation, Problem
 from fd_env.rates import Schedule, to_allocation, to_schedule
-from fd_env.render import Renderer
+from fd_env.render import Renderer, Slot
 from fd_env.scenario import Scenario, ScenarioLike
 from fd_env.trace import Trace
 
@@ -58,7 +58,12 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
         **overrides: Any,
     ) -> None:
         if isinstance(scenario, Mapping) and any(name in scenario for name in (*_ARGUMENTS, "render_mode")):
-            FullDuplexEnv.__init__(self, **scenario)  # RLlib passes all arguments as one dict
+            # RLlib passes all arguments as one dict. Keywords beside it win.
+            given = {"channels": channels, "channel_model": channel_model, "render_mode": render_mode}
+            overrides |= {name: value for name, value in given.items() if value is not None}
+            FullDuplexEnv.__init__(
+                self, **{**scenario, **overrides, "shuffle": shuffle or scenario.get("shuffle", False)}
+            )
             return
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render mode", render_mode, self.metadata["render_modes"])
@@ -67,7 +72,7 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
         self.action_space = actions.action_space(self._cells.size)
         self._action_shape = self.action_space.shape or ()
         self.render_mode = render_mode
-        self._renderer = Renderer(render_mode) if render_mode else None
+        self._renderer = Renderer(render_mode, self.metadata["render_fps"]) if render_mode else None
 
     @property
     def scenario(self) -> Scenario:
@@ -95,7 +100,9 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
 
     def decode(self, action: np.ndarray) -> Allocation:
         """The allocation that an action plays."""
-        return self._allocation(actions.decode(actions.checked(action, self._action_shape), self._cells.size))
+        cells = self._cells
+        user, share = actions.decode(actions.checked(action, self._action_shape), cells.size)
+        return to_allocation(user[0], share[0], cells.ue_power_w, cells.bs_power_w)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -104,7 +111,7 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
         super().reset(seed=seed)
         self._cells.reset([self.np_random], [seed is not None], options)
         if self._renderer:
-            self._renderer.update(self._cells.episodes[0].drop, self.true_problem, None, 0)
+            self._renderer.update(Slot.of(self._cells, None))
         return self._cells.observe()[0], {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -117,15 +124,12 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
     def _play(self, schedule: Schedule) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         cells = self._cells
         if self._renderer:
-            self._renderer.update(cells.episodes[0].drop, self.true_problem, self._allocation(schedule), cells.slot)
+            self._renderer.update(Slot.of(cells, schedule))
         reward, rates = cells.play(schedule)
         return cells.observe()[0], float(reward[0]), False, cells.truncated, rate_info(rates[0], cells)
 
     def _schedule(self, allocation: Allocation) -> Schedule:
         return to_schedule(allocation, self._cells.size, self._cells.ue_power_w, self._cells.bs_power_w)
-
-    def _allocation(self, schedule: Schedule) -> Allocation:
-        return to_allocation(schedule.user[0], schedule.share[0], self._cells.ue_power_w, self._cells.bs_power_w)
 
     def render(self) -> Any:
         """Show the slot that was played last."""
@@ -149,7 +153,7 @@ def make_cells(
         raise unknown("scenario field", name, [*Scenario.model_fields, *_ARGUMENTS])
     source = open_source(scenario, overrides, channels, channel_model)
     if isinstance(source.origin, Trace) and source.origin is not channels:
-        for notice in source.origin.notices:
+        for notice in (*source.origin.notices, *replay_notices(source.scenario, overrides, source.origin)):
             warnings.warn(notice, stacklevel=3)
     return Cells(source, count, shuffle)
 

@@ -1,16 +1,17 @@
 """Where an episode's gains and weights come from: a channel model or a file. Actions play no part here."""
 
+import json
 import os
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fd_env import fading
-from fd_env.channel import ChannelModel, Drop
+from fd_env.channel import ChannelModel, packed_mean
 from fd_env.csi import Reports, lead_slots
 from fd_env.errors import InputError
 from fd_env.files import read_channels
-from fd_env.gains import Gains, Size, pack
+from fd_env.gains import Gains, pack
 from fd_env.problem import checked_gains
 from fd_env.scenario import Scenario, ScenarioLike, load_scenario
 from fd_env.trace import Trace
@@ -18,6 +19,17 @@ from fd_env.trace import Trace
 _SIZE_FIELDS = ("num_uplink_users", "num_downlink_users", "num_subcarriers")
 _WEIGHT_FIELDS = ("uplink_weights", "downlink_weights", "weight_range")
 _TIME_FIELDS = ("speed_kmh", "csi_delay_slots", "csi_error_db", "csi_history", "inter_node_csi")
+_MODEL_FIELDS = (
+    "carrier_hz",
+    "si_gain_db",
+    "si_rician_k_db",
+    "reference_distance_m",
+    "cell_radius_m",
+    "path_loss_exponent",
+    "reference_loss_db",
+    "inter_node_extra_loss_db",
+)
+_RADIO_FIELDS = ("subcarrier_bandwidth_hz", "noise_dbm", "ue_power_dbm", "bs_power_dbm")
 # Each use of randomness has a stream of its own, so that switching one on leaves the others as they were.
 _DROP, _FADING, _WEIGHTS, _PAST, _ERRORS = range(5)
 
@@ -65,6 +77,25 @@ def open_source(
     return source
 
 
+def replay_notices(scenario: Scenario, overrides: dict[str, Any], trace: Trace) -> list[str]:
+    """Where a replay would not do what its settings suggest."""
+    notices = []
+    if idle := [name for name in _MODEL_FIELDS if name in overrides]:
+        notices.append(f"Setting {' and '.join(idle)} has no effect: all gains come from {trace.source}.")
+    recorded, present = json.loads(trace.recorded_scenario or "{}"), scenario.to_dict()
+    changes = [
+        f"{name} is {present[name]} and was {recorded[name]}"
+        for name in _RADIO_FIELDS
+        if name not in overrides and recorded.get(name, present[name]) != present[name]
+    ]
+    if changes:
+        notices.append(
+            f"{trace.source} was recorded under other settings: {', '.join(changes)}. "
+            "For the recorded throughputs, pass the scenario that it was recorded in."
+        )
+    return notices
+
+
 def _fades_itself(model: ChannelModel) -> bool:
     return type(model).fade is not ChannelModel.fade
 
@@ -98,7 +129,7 @@ class ModelEpisode:
     def __init__(self, scenario: Scenario, model: ChannelModel, key: int) -> None:
         self._scenario, self._model, self._weights = scenario, model, _weights(scenario, key)
         self.drop = model.drop(scenario, _stream(key, _DROP))
-        self._mean = pack(self.drop.mean) if type(model) is ChannelModel else _checked_mean(self.drop, scenario.size)
+        self._mean = pack(self.drop.mean) if type(model) is ChannelModel else packed_mean(self.drop, scenario.size)
         self._rng = _stream(key, _FADING)
         self._jakes = None if scenario.doppler_hz is None else fading.Jakes(scenario, scenario.doppler_hz, self._rng)
         self._reports = None
@@ -114,24 +145,16 @@ class ModelEpisode:
 
     def _draw(self, first: int, slots: int, rng: np.random.Generator) -> np.ndarray:
         if _fades_itself(self._model):
-            drawn = (self._model.fade(self._scenario, self.drop, rng) for _ in range(slots))
-            return np.array([pack(checked_gains(gains, self._scenario.size)) for gains in drawn])
+            return np.array([self._own_fading(rng) for _ in range(slots)])
         if self._jakes:
             return self._mean * self._jakes.power(np.arange(first, first + slots))
         return self._mean * fading.independent(self._scenario, rng, slots)
 
-
-def _checked_mean(drop: Drop, size: Size) -> np.ndarray:
-    """A user's mean gains, packed. Their axes are never guessed: (M,) might mean users or subcarriers."""
-    if not isinstance(drop, Drop):
-        raise InputError(f"A channel model's drop() must return an fd_env.Drop, not {type(drop).__name__}.")
-    full = []
-    for name, mean, shape in zip(Gains._fields, map(np.asarray, drop.mean), size.shapes, strict=True):
-        fits = mean.ndim == len(shape) and all(have in (1, need) for have, need in zip(mean.shape, shape, strict=True))
-        if mean.ndim and not fits:
-            raise InputError(f"The drop's mean {name} has shape {mean.shape}. Give {shape}, with 1 for a shared axis.")
-        full.append(np.broadcast_to(mean, shape))
-    return pack(checked_gains(full, size))
+    def _own_fading(self, rng: np.random.Generator) -> np.ndarray:
+        gains = self._model.fade(self._scenario, self.drop, rng)
+        if not isinstance(gains, Gains):
+            raise InputError(f"A channel model's fade() must return an fd_env.Gains, not {type(gains).__name__}.")
+        return pack(checked_gains(gains, self._scenario.size))
 
 
 class TraceEpisode:

@@ -42,15 +42,18 @@ def throughput(problem: Problem, allocation: Allocation) -> Throughput:
 def user_rates(snr: np.ndarray, schedule: Schedule, size: Size, bandwidth_hz: float) -> np.ndarray:
     """Each user's rate in Mbit/s, (cells, M + N), from packed full-power SNRs shaped (cells, links, K)."""
     cells = len(snr)
-    cell, subcarrier, first_row, first_user = _indices(cells, size)
-    user, share = schedule
-    interferer = np.full_like(user, size.users)  # the uplink hears self-interference, the downlink its pair
-    interferer[:, 1] += user[:, 0] * size.downlink_users + user[:, 1] + 1
-    signal = share * snr[cell, user + first_row, subcarrier]
-    interference = share[:, ::-1] * snr[cell, interferer, subcarrier]
-    nats = np.log1p(signal / (1 + interference))
-    totals = np.bincount((user + first_user).ravel(), nats.ravel(), cells * size.users)
+    owner = schedule.user + _offsets(cells, size).first_user
+    totals = np.bincount(owner.ravel(), link_nats(snr, schedule, size).ravel(), cells * size.users)
     return totals.reshape(cells, -1) * mbps_per_nat(bandwidth_hz)
+
+
+def link_nats(snr: np.ndarray, schedule: Schedule, size: Size) -> np.ndarray:
+    """log(1 + SINR) of each subcarrier's uplink (1) and downlink (2), shaped (cells, 2, K)."""
+    user, share = schedule
+    offsets = _offsets(len(snr), size)
+    in_use = snr.take(offsets.first_gain + offsets.per_user @ user)
+    signal, interference = share * in_use[:, :2], share[:, ::-1] * in_use[:, 2:]
+    return np.log1p(signal / (1.0 + interference))
 
 
 def mbps_per_nat(bandwidth_hz: float) -> float:
@@ -58,10 +61,23 @@ def mbps_per_nat(bandwidth_hz: float) -> float:
     return bandwidth_hz / math.log(2) / 1e6
 
 
+class _Offsets(NamedTuple):
+    """Flat indices of the gains that a subcarrier's pair uses: uplink, downlink, self-interference and inter-node."""
+
+    first_gain: np.ndarray  # (cells, 4, K), for the pair (0, 0)
+    per_user: np.ndarray  # (4, 2), how far each moves with the uplink and with the downlink user
+    first_user: np.ndarray  # (cells, 2, 1), where each direction starts among all users' rates
+
+
 @lru_cache(maxsize=16)
-def _indices(cells: int, size: Size) -> tuple[np.ndarray, ...]:
-    cell, first_row = np.arange(cells)[:, None, None], np.array([[0], [size.uplink_users]])
-    return cell, np.arange(size.subcarriers), first_row, cell * size.users + first_row
+def _offsets(cells: int, size: Size) -> _Offsets:
+    m, n, k = size
+    cell, row = np.arange(cells)[:, None, None], np.array([[0], [m], [m + n], [m + n + 1]])
+    return _Offsets(
+        first_gain=(cell * size.links + row) * k + np.arange(k),
+        per_user=np.array([[1, 0], [0, 1], [0, 0], [n, 1]]) * k,
+        first_user=cell * size.users + row[:2],
+    )
 
 
 def to_schedule(allocation: Allocation, size: Size, ue_power_w: np.ndarray, bs_power_w: float) -> Schedule:

@@ -12,7 +12,7 @@ from fd_env import action as flat
 from fd_env.channel import ChannelModel
 from fd_env.env import make_cells, rate_info
 from fd_env.episodes import ChannelsLike
-from fd_env.errors import InputError
+from fd_env.errors import InputError, unknown
 from fd_env.problem import Allocation, Problem
 from fd_env.rates import to_schedule
 from fd_env.scenario import Scenario, ScenarioLike
@@ -43,6 +43,9 @@ class FullDuplexVectorEnv(VectorEnv):
             raise InputError(f"num_envs must be a whole number of 1 or more, not {num_envs!r}.")
         if render_mode is not None:
             raise InputError("The batched environment does not render. Use gym.make, or vectorization_mode='sync'.")
+        modes = [mode.value for mode in AutoresetMode]
+        if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
+            raise unknown("autoreset_mode", autoreset_mode, modes)
         self.num_envs = int(num_envs)
         self.metadata = self.metadata | {"autoreset_mode": AutoresetMode(autoreset_mode)}
         self._cells = make_cells(self.num_envs, scenario, overrides, channels, channel_model, shuffle)

@@ -1,22 +1,53 @@
-"""Drawing, kept apart from the simulation."""
+"""Drawing, kept apart from the simulation. Matplotlib loads when the first picture is drawn."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from fd_env.channel import Drop
-from fd_env.problem import Allocation, Problem
+import numpy as np
+
+from fd_env.errors import InputError
+from fd_env.render.slot import Slot
+from fd_env.render.text import describe
+
+if TYPE_CHECKING:
+    from fd_env.render.window import Window
+
+__all__ = ["Renderer", "Slot"]
 
 
 class Renderer:
     """Holds the slot that was played last, and draws it in one render mode."""
 
-    def __init__(self, mode: str) -> None:
-        raise NotImplementedError
+    def __init__(self, mode: str, frames_per_s: float) -> None:
+        self._mode, self._frames_per_s = mode, frames_per_s
+        self._slot: Slot | None = None
+        self._window: Window | None = None
 
-    def update(self, drop: Drop | None, problem: Problem, allocation: Allocation | None, slot: int) -> None:
-        """Take in a slot. `allocation` is None after a reset, and `drop` is None for a channel file."""
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy opens a window of its own."""
+        return vars(self) | {"_window": None}
 
-    def render(self) -> Any:
-        raise NotImplementedError
+    def update(self, slot: Slot) -> None:
+        """Take in a slot. As Gymnasium asks, the `human` mode shows it at once."""
+        self._slot = slot
+        if self._mode == "human":
+            self.render()
+
+    def render(self) -> np.ndarray | str | None:
+        if self._slot is None:
+            raise InputError("There is nothing to draw yet. Call reset() first.")
+        if self._mode == "ansi":
+            return describe(self._slot)
+        if self._mode == "rgb_array":
+            from fd_env.render.picture import pixels
+
+            return pixels(self._slot)
+        from fd_env.render.window import Window
+
+        self._window = self._window or Window(self._frames_per_s)
+        self._window.show(self._slot)
+        return None
 
     def close(self) -> None:
-        raise NotImplementedError
+        if self._window:
+            self._window.close()
+        self._window = None
