@@ -1,0 +1,86 @@
+"""The cost of a step, as a ratio to a reference timed in the same run: `python -m benchmarks.environment`."""
+
+import time
+from collections.abc import Callable
+
+import gymnasium as gym
+import numpy as np
+
+ENV_ID = "fd_env:FullDuplexOFDMA-v0"
+CELLS, GAINS = 256, 784
+REPEATS = 15
+
+Work = Callable[[], None]
+
+
+def rows() -> list[tuple[str, str, str]]:
+    """What was measured, the result and the target. Steps include their share of the resets."""
+    single, cartpole = _best_seconds(_single(ENV_ID, 1000), _single("CartPole-v1", 1000), steps=1000)
+    batched, normals = _best_seconds(_batched(10), _normals(10), steps=10)
+    return [
+        (
+            "a step of the single environment",
+            f"{single / cartpole:.1f} times CartPole-v1's ({single * 1e6:.1f} µs against {cartpole * 1e6:.1f} µs)",
+            "at most 10 times",
+        ),
+        (
+            f"a step of {CELLS} batched cells",
+            f"{batched / normals:.1f} times the drawing of {CELLS} x {GAINS} complex normals "
+            f"({batched * 1e3:.1f} ms against {normals * 1e3:.1f} ms)",
+            "at most 3 times",
+        ),
+    ]
+
+
+def _best_seconds(*works: Work, steps: int) -> list[float]:
+    """The least time a step of each. They take turns, so that a busy spell of the machine meets them all."""
+    times = np.empty((REPEATS, len(works)))
+    for repeat, index in np.ndindex(times.shape):
+        start = time.perf_counter()
+        works[index]()
+        times[repeat, index] = time.perf_counter() - start
+    return list(times.min(axis=0) / steps)
+
+
+def _single(env_id: str, steps: int) -> Work:
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(steps)]
+
+    def work() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return work
+
+
+def _batched(steps: int) -> Work:
+    """One whole episode. Same-step mode has no idle reset step that would flatter the mean."""
+    envs = gym.make_vec(ENV_ID, num_envs=CELLS, episode_steps=steps, autoreset_mode=gym.vector.AutoresetMode.SAME_STEP)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    actions = [envs.action_space.sample() for _ in range(steps)]
+
+    def work() -> None:
+        for action in actions:
+            envs.step(action)
+
+    return work
+
+
+def _normals(steps: int) -> Work:
+    rng = np.random.default_rng(0)
+
+    def work() -> None:
+        for _ in range(steps):
+            rng.standard_normal((CELLS, 2 * GAINS)).view(complex)
+
+    return work
+
+
+if __name__ == "__main__":
+    for what, measured, target in rows():
+        print(f"{what}: {measured}; target: {target}")
