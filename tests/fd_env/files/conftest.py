@@ -81,6 +81,7 @@ def save(tmp_path):
 
     def save(arrays, form="npz", group=""):
         name, writer = WRITERS[form]
+        (tmp_path / name).unlink(missing_ok=True)  # overwriting makes some file systems flush
         writer(tmp_path / name, arrays, group)
         return tmp_path / name
 
@@ -108,6 +109,7 @@ def long_form():
 def save_csv(tmp_path):
     def save_csv(table, separator=",", end="\n", encoding="utf-8"):
         path = tmp_path / "channels.csv"
+        path.unlink(missing_ok=True)
         path.write_bytes("".join(separator.join(row) + end for row in table).encode(encoding))
         return path
 

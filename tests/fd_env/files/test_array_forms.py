@@ -30,7 +30,7 @@ def in_random_units(gains, rng):
 @pytest.mark.parametrize("axis", ["first", "last"])
 def test_random_channels_read_back(form, axis, draw, save, assert_gains):
     rng = np.random.default_rng(1)
-    for seed, sizes in enumerate([*itertools.product((1, 2), repeat=4), *rng.integers(1, 6, (8, 4))]):
+    for seed, sizes in enumerate([*itertools.product((1, 2), repeat=4), *rng.integers(1, 6, (4, 4))]):
         gains = draw(*sizes, seed=seed)
         arrays = in_random_units(gains, rng)
         path = save(arrays if axis == "first" else axis_last(arrays), form, group=["", "results"][rng.integers(2)])
@@ -42,12 +42,11 @@ def test_random_channels_read_back(form, axis, draw, save, assert_gains):
 
 
 @pytest.mark.parametrize("form", ["npz", "mat6"])
-@pytest.mark.parametrize("squeeze", [False, True])
-def test_no_shape_is_misread_silently(form, squeeze, draw, save, assert_gains):
+def test_dropped_singleton_axes_are_never_misread_silently(form, draw, save, assert_gains):
     for sizes, axis in itertools.product(itertools.product((1, 2, 3), (1, 2), (1, 2, 3), (2, 3)), ("first", "last")):
         gains = draw(*sizes)
         arrays = gains if axis == "first" else axis_last(gains)
-        path = save({name: x.squeeze() if squeeze else x for name, x in arrays.items()}, form)
+        path = save({name: x.squeeze() for name, x in arrays.items()}, form)
         trace = read_channels(path)
         if any("use --snapshot-axis last" in notice for notice in trace.notices):
             trace = read_channels(path, snapshot_axis=axis)

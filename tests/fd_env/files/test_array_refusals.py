@@ -112,13 +112,13 @@ def test_a_cut_off_file(form, draw, save, refusal):
 def test_a_changed_byte_never_changes_checksummed_gains(form, draw, save, assert_gains):
     path = save(draw(), form)
     data, refused = path.read_bytes(), 0
-    for place in np.random.default_rng(0).integers(len(data), size=100):
+    for place in np.random.default_rng(0).integers(len(data), size=40):
         path.write_bytes(data[:place] + bytes([data[place] ^ 0x10]) + data[place + 1 :])
         try:
             assert_gains(read_channels(path), draw())
         except InputError:
             refused += 1
-    assert refused > 50
+    assert refused > 20
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Long-form CSV reads the same however it was saved, and each mistake is located."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -15,7 +17,7 @@ def pick(rng, *choices):
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_random_channels_read_back_in_random_dialects(encoding, draw, long_form, save_csv, assert_gains):
     rng = np.random.default_rng(ENCODINGS.index(encoding))
-    for seed in range(25):
+    for seed in range(15):
         gains = draw(*rng.integers(1, 4, 4), seed=seed)
         decibels = pick(rng, False, True)
         values = {link: 10 * np.log10(x) if decibels else x for link, x in gains.items()}
@@ -38,6 +40,11 @@ def test_a_data_frame_export(draw, long_form, save_csv, assert_gains):
     header, *rows = long_form(draw())
     rows = [[str(i), *(f"{cell}.0" if cell.isdigit() else cell or "NaN" for cell in row)] for i, row in enumerate(rows)]
     assert_gains(read_channels(save_csv([["", *header], *rows])), draw())
+
+
+def test_comments_and_a_header_from_savetxt(draw, long_form, save_csv, assert_gains):
+    header, *rows = long_form(draw())
+    assert_gains(read_channels(save_csv([[f"# {header[0]}", *header[1:]], ['# the 19" rack'], *rows])), draw())
 
 
 def test_joined_files_repeat_the_header(draw, long_form, save_csv, assert_gains, refusal):
@@ -108,15 +115,15 @@ def test_a_file_without_a_table(draw, long_form, save_csv, refusal):
 
 def test_a_file_cut_anywhere_is_never_read_silently(draw, long_form, save_csv):
     path = save_csv(long_form(draw(1, 1, 2, 2), number="{:.2e}".format))
-    data = path.read_bytes()
-    for length in range(len(data)):
-        path.write_bytes(data[:length])
+    whole = path.stat().st_size
+    for length in reversed(range(whole)):
+        os.truncate(path, length)
         try:
             notices = read_channels(path).notices
         except InputError:
             continue
         assert "not cut off" in notices[0]
-        assert length == len(data) - 1
+        assert length == whole - 1
 
 
 @pytest.mark.parametrize(

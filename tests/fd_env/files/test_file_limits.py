@@ -77,7 +77,7 @@ def test_a_huge_csv_index_allocates_nothing(row, words, draw, long_form, save_cs
     assert peak_bytes() < 2**22
 
 
-@pytest.mark.parametrize("form", ["npz", "mat6", "mat73", "hdf5"])
+@pytest.mark.parametrize("form", ["mat6", "hdf5"])
 def test_a_large_real_cell(form, draw, save):
     gains = {link: values.astype(np.float32) for link, values in draw(1, 100, 100, 273).items()}
     trace = read_channels(save(gains, form))

@@ -44,6 +44,7 @@ def mutants(data, seed):
 def survivors(read, path, data, seed):
     results = []
     for mutant in mutants(data, seed):
+        path.unlink(missing_ok=True)  # overwriting makes some file systems flush
         path.write_bytes(mutant)
         try:
             results.append(read(path))
