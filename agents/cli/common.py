@@ -3,20 +3,29 @@
 import argparse
 import difflib
 import os
-import platform
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from importlib import metadata
 from typing import Any, NoReturn
 
+from agents.benchmark.episode import open_channel_model
+from agents.benchmark.settings import versions
 from agents.benchmark.text import printable
-from agents.registry import import_object
-from fd_env import SCENARIOS, ChannelModel, InputError, read_channels
+from fd_env import SCENARIOS, InputError, read_channels
 from fd_env.files.layout import SnapshotAxis
 from fd_env.trace import Trace
 
-_PACKAGES = ("fd-ofdma", "numpy", "scipy", "numba", "gymnasium", "torch", "stable-baselines3")
+__all__ = [
+    "Parser",
+    "add_cell_options",
+    "guarded",
+    "open_channel_model",
+    "open_channels",
+    "parse_settings",
+    "parse_value",
+    "split_pairs",
+    "versions",
+]
 
 
 class Parser(argparse.ArgumentParser):
@@ -91,18 +100,6 @@ def open_channels(path: str, names: Sequence[str], snapshot_axis: SnapshotAxis |
     return read_channels(path, names=split_pairs(names, "OURS=THEIRS, as in uplink=H_ul"), snapshot_axis=snapshot_axis)
 
 
-def open_channel_model(reference: str) -> ChannelModel:
-    """An instance of the class that `--channel-model` names. It runs code, so it never comes from a file."""
-    factory = import_object(reference)
-    try:
-        model = factory()
-    except Exception as error:
-        raise InputError(f"{reference}() raised {type(error).__name__}: {error}. It must take no arguments.") from error
-    if not isinstance(model, ChannelModel):
-        raise InputError(f"{reference} is not a channel model. Subclass fd_env.ChannelModel.")
-    return model
-
-
 def guarded(run: Callable[[], int]) -> int:
     """The exit status of a command. What is not a fault of ours ends in one message, with no traceback."""
     try:
@@ -126,12 +123,3 @@ def guarded(run: Callable[[], int]) -> int:
 def _fail(message: str, status: int) -> int:
     print(printable(message), file=sys.stderr)
     return status
-
-
-def versions() -> dict[str, str]:
-    """Python's version, and those of the installed packages that results depend on."""
-    found = {"python": platform.python_version()}
-    for package in _PACKAGES:
-        with suppress(metadata.PackageNotFoundError):
-            found[package] = metadata.version(package)
-    return found

@@ -1,0 +1,68 @@
+"""The scores of an episode under proportional fairness, and a bound that is the same for every agent."""
+
+import numpy as np
+
+from agents import make, upper_bound
+from agents.benchmark.episode import Player, with_weights
+from agents.registry import ORACLE
+from fd_env import throughput
+
+_STEPS = (0.1, 0.05, 0.025)  # of the search for a tighter bound; each costs one pass of the oracle
+_FLOOR = 1e-9  # keeps the value of a user whom the oracle never served finite
+
+
+def geometric_mean(rates_mbps: np.ndarray, weights: np.ndarray) -> float:
+    """prod R_i^a_i with a = w / sum(w). It is zero if a user with any weight gets nothing."""
+    counted = weights > 0
+    if not counted.any() or not rates_mbps[counted].all():
+        return 0.0
+    return float(np.exp(np.average(np.log(rates_mbps[counted]), weights=weights[counted])))
+
+
+def jain_index(rates_mbps: np.ndarray) -> float:
+    """1 for equal rates, 1 / users if one user gets all, and 0 if nobody gets anything."""
+    if not rates_mbps.any():
+        return 0.0
+    relative = rates_mbps / rates_mbps.max()
+    return float(relative.mean() ** 2 / np.mean(relative**2))
+
+
+def geometric_mean_bound(player: Player) -> float:
+    """A geometric mean of the users' episode-mean rates R that no scheduler exceeds, even one that sees the future.
+
+    For any positive c, the inequality of the means gives prod R_i^a_i <= sum(a_i c_i R_i) / prod c_i^a_i, and the
+    sum is at most the mean of the slots' upper bounds under the weights a_i c_i. It is tight at c = 1 / R of the
+    best scheduler, so c starts from the proportional-fair oracle's rates.
+    """
+    rates, weights = _fair_oracle(player)
+    if not weights.any():
+        return 0.0
+    share = weights / weights.sum()
+    values = _tightened(player, share, 1 / np.maximum(rates / (rates.max() or 1.0), _FLOOR))
+    total = sum(upper_bound(with_weights(problem, share * values)) for problem in player.true_problems())
+    return total / player.episode.slots / geometric_mean(values, share)
+
+
+def _fair_oracle(player: Player) -> tuple[np.ndarray, np.ndarray]:
+    """The users' mean rates under the oracle on the true channel, and their mean fixed weights."""
+    oracle, totals = make(ORACLE), np.zeros((2, player.episode.scenario.size.users))
+    for _ in player.slots():
+        totals[1] += player.fixed_weights
+        totals[0] += player.play(oracle.allocate(player.env.true_problem))
+    return totals[0] / player.episode.slots, totals[1] / player.episode.slots
+
+
+def _tightened(player: Player, share: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Better values c: lower that of a user who gets more than 1 / c under them, and raise the others."""
+    oracle, best, lowest = make(ORACLE), values, np.inf
+    for step in _STEPS:
+        worth = np.zeros_like(values)
+        for problem in player.true_problems():
+            score = throughput(problem, oracle.allocate(with_weights(problem, share * values)))
+            worth += values * np.concatenate([score.uplink_user_mbps, score.downlink_user_mbps])
+        if not share @ worth:
+            break
+        if (estimate := share @ worth / geometric_mean(values, share)) < lowest:
+            best, lowest = values, estimate
+        values = values * np.exp(-step * np.minimum(worth / (share @ worth) - 1, 1))
+    return best
