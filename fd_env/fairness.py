@@ -9,14 +9,18 @@ _START = 0.1  # the averaged rate at reset, relative to that reference
 _FLOOR = 1e-6  # keeps a starved user's logarithm and weight finite
 
 
+def reference_mbps(scenario: Scenario) -> float:
+    """The averaged rate at which a user's weight is its fixed weight."""
+    return _REFERENCE_BITS * scenario.num_subcarriers * scenario.subcarrier_bandwidth_hz / scenario.size.users / 1e6
+
+
 class AveragedRates:
     """The exponentially averaged rate of every user in a batch of cells, relative to the reference."""
 
     def __init__(self, scenario: Scenario, cells: int) -> None:
-        size = scenario.size
-        self._reference_mbps = _REFERENCE_BITS * size.subcarriers * scenario.subcarrier_bandwidth_hz / size.users / 1e6
+        self._reference_mbps = reference_mbps(scenario)
         self._window = scenario.fair_window_slots
-        self._average = np.full((cells, size.users), _START)
+        self._average = np.full((cells, scenario.size.users), _START)
 
     def weights(self, fixed: np.ndarray) -> np.ndarray:
         """The slope of the utility, sum(fixed x log(average)), in each user's average."""
