@@ -79,8 +79,8 @@ def skip_reason(name: str, scenario: Scenario) -> str | None:
         return "it is for late or noisy channel reports"
     if name == "dual_fixed_weights" and not scenario.proportional_fair:
         return "without proportional fairness it is dual_cccp"
-    if name == "dual_cccp_plain" and scenario.size.links * scenario.num_subcarriers > 10_000:
-        return "it is slow on a cell this large; name it to run it"
+    if name == "dual_cccp_plain":
+        return "it is dual_cccp by a far slower route; name it to run it"
     if ":" not in CATALOGUE[name].source and importlib.util.find_spec("torch") is None:
         return f"it needs the train extra: {INSTALL_TRAIN}"
     return None

@@ -45,15 +45,18 @@ def _search(problem: Arrays) -> tuple[np.ndarray, np.ndarray]:
     subcarriers, num_up, num_down = cell.cross.shape
     best, plan, value = idle_plan(subcarriers), idle_plan(subcarriers), 0.0
     bench, stack = make_bench(subcarriers, np.ones(num_up + 1)), np.empty((_DEPTH, 2, subcarriers, 4))
+    assignments = ((num_up + 1) * (num_down + 1)) ** subcarriers if cell.scale > 0 else 0
     for globally in (False, True):  # local maxima first, so that most assignments then fall at the root
-        for code in range(((num_up + 1) * (num_down + 1)) ** subcarriers if cell.scale else 0):
+        for code in range(assignments):
             for k in range(subcarriers):
                 code, plan.user[0, k] = code // (num_up + 1), code % (num_up + 1) - 1
                 code, plan.user[1, k] = code // (num_down + 1), code % (num_down + 1) - 1
                 plan.power[0, k] = plan.power[1, k] = 0.0
             if globally:
                 value = _branch(cell, plan, stack, best, value)
-            elif (found := optimise_powers(cell, plan, bench, value)) > value:
+                continue
+            found = optimise_powers(cell, plan, bench, value)
+            if found > value:
                 value = found
                 copy_plan(plan, best)
     return best.user, best.power
@@ -80,7 +83,7 @@ def _branch(cell: Cell, plan: Plan, stack: np.ndarray, best: Plan, value: float)
                 if plan.user[side, k] != NOBODY:
                     slopes[side, k] = links[side, k, _WEIGHT] * slope(_load(spans[side, k]))
         for payer in range(len(cell.up_weight) + 1):
-            _relaxed_powers(links, slopes, payer, plan.power)
+            _relaxed_powers(links, slopes, int(payer == len(cell.up_weight)), payer, plan.power)
         found = plan_value(cell, plan)
         if found > value:
             value = found
@@ -89,8 +92,8 @@ def _branch(cell: Cell, plan: Plan, stack: np.ndarray, best: Plan, value: float)
         if bound <= value + tolerance or not worst > 0 or top + 1 == _DEPTH:
             top -= 1
             continue
-        for i in range(spans.size):
-            stack[top + 1].flat[i] = spans.flat[i]
+        for link in np.ndindex(2, subcarriers):
+            _store(stack[top + 1][link], _load(spans[link]))
         lower, upper = split(_load(spans[side, k]), t)
         _store(stack[top, side, k], lower)
         _store(stack[top + 1, side, k], upper)
@@ -111,9 +114,8 @@ def _links(cell: Cell, plan: Plan) -> np.ndarray:
 
 
 @compiled
-def _relaxed_powers(links: np.ndarray, slopes: np.ndarray, payer: int, power: np.ndarray) -> None:
+def _relaxed_powers(links: np.ndarray, slopes: np.ndarray, side: int, payer: int, power: np.ndarray) -> None:
     """Maximise the secants over one transmitter's powers. That is concave, so bisection finds the budget's price."""
-    side = 1 if payer in links[1, :, _PAYER] else 0
     cheap, dear, price = 1e-12, slopes.sum(), 1e-12
     for _ in range(_BISECTIONS):
         spent = 0.0
@@ -146,7 +148,7 @@ def _secant_value(
                 total, error = total + line, line - weight * math.log1p(sinr)
                 if error > worst[0]:
                     worst = (error, side, k, math.log(sinr))
-    return (total, *worst)
+    return total, worst[0], worst[1], worst[2], worst[3]
 
 
 @compiled

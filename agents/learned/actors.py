@@ -1,0 +1,61 @@
+"""What a weights file can hold: the part of a trained policy that turns observations into actions."""
+
+from itertools import pairwise
+from typing import Any
+
+from torch import Tensor, nn
+
+from agents.learned.choices import best_action
+from agents.learned.network import Network
+from fd_env.gains import Size
+from fd_env.observation import Layout
+
+
+class EquivariantActor(nn.Module):
+    layout = None  # it takes any
+
+    def __init__(self, network: Network) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, observation: Tensor, layout: Layout) -> Tensor:
+        return best_action(self.network(observation, layout), layout.size)
+
+    def spec(self) -> dict[str, Any]:
+        return {"kind": "equivariant"} | {
+            name: getattr(self.network, name) for name in ("width", "depth", "predictive")
+        }
+
+
+class MlpActor(nn.Module):
+    """The mean action of a stock policy. It is stored as plain layers, so it outlives Stable-Baselines3's releases."""
+
+    def __init__(self, layers: list[nn.Module], layout: Layout) -> None:
+        super().__init__()
+        self.layers, self.layout = nn.Sequential(*layers), layout
+
+    def forward(self, observation: Tensor, layout: Layout) -> Tensor:
+        return self.layers(observation)
+
+    def spec(self) -> dict[str, Any]:
+        widths = [layer.out_features for layer in self.layers if isinstance(layer, nn.Linear)]
+        return {
+            "kind": "mlp",
+            "layout": self.layout,
+            "widths": widths,
+            "squashed": isinstance(self.layers[-1], nn.Tanh),
+        }
+
+
+Actor = EquivariantActor | MlpActor
+
+
+def build_actor(spec: dict[str, Any]) -> Actor:
+    """An untrained actor of the shape that `spec()` describes."""
+    if spec["kind"] == "equivariant":
+        return EquivariantActor(Network(spec["width"], spec["depth"], spec["predictive"]))
+    size, reports, expected = spec["layout"]
+    layout, layers = Layout(Size(*size), reports, expected), list[nn.Module]()
+    for inputs, outputs in pairwise([layout.length, *spec["widths"]]):
+        layers += [nn.Linear(inputs, outputs), nn.ReLU()]
+    return MlpActor(layers[:-1] + [nn.Tanh()] * spec["squashed"], layout)

@@ -1,0 +1,128 @@
+"""A trained policy as an agent. It sees a problem only through the observation that the environment would show."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from agents.base import Agent
+from agents.learned.actors import Actor
+from agents.learned.weights import read_weights
+from fd_env import Allocation, InputError, Problem
+from fd_env.action import action_space, checked, decode
+from fd_env.observation import Layout, observe
+from fd_env.rates import to_allocation
+
+_CHUNK_OPTIONS = 16_000  # so many at a time stay in the processor's cache
+
+
+class PolicyAgent(Agent):
+    """Anything that maps a batch of observations to flat actions."""
+
+    def act(self, observations: np.ndarray, layout: Layout) -> np.ndarray:
+        raise NotImplementedError
+
+    def check_layout(self, layout: Layout) -> None:
+        raise NotImplementedError
+
+    def check(self, problem: Problem) -> None:
+        self.check_layout(Layout.of_problem(problem))
+
+    def allocate(self, problem: Problem) -> Allocation:
+        return self.allocate_batch([problem])[0]
+
+    def allocate_batch(self, problems: Sequence[Problem]) -> list[Allocation]:
+        allocations = []
+        for layout, alike in groupby(problems, Layout.of_problem):
+            group = list(alike)
+            actions, _ = self.predict(np.array([observe(problem) for problem in group]))
+            user, share = decode(checked(actions, actions.shape, "The policy's action"), layout.size)
+            allocations += [to_allocation(user[i], share[i], p.ue_power_w, p.bs_power_w) for i, p in enumerate(group)]
+        return allocations
+
+    def predict(
+        self, observation: np.ndarray, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[np.ndarray, None]:
+        observation = np.asarray(observation)
+        layout = Layout.of_observation(observation)
+        self.check_layout(layout)
+        with _one_thread():
+            actions = self.act(observation.reshape(-1, layout.length).astype(np.float32), layout)
+        return np.clip(actions, -1, 1).reshape(*observation.shape[:-1], -1), None
+
+
+class TrainedAgent(PolicyAgent):
+    """The result of `train.py`."""
+
+    def __init__(self, actor: Actor) -> None:
+        self.actor = actor
+
+    def check_layout(self, layout: Layout) -> None:
+        if self.actor.layout not in (None, layout):
+            raise InputError(
+                f"This MLP was trained on {_describe(self.actor.layout or layout)}, and cannot run on "
+                f"{_describe(layout)}. Use the cell that it was trained on, or an equivariant policy."
+            )
+
+    def act(self, observations: np.ndarray, layout: Layout) -> np.ndarray:
+        cells = torch.from_numpy(observations).to(next(self.actor.parameters()).device)
+        chunk = max(1, _CHUNK_OPTIONS // (layout.size.links * layout.size.subcarriers))
+        with torch.no_grad():
+            return torch.cat([self.actor(part, layout) for part in cells.split(chunk)]).cpu().numpy()
+
+
+class ZipAgent(PolicyAgent):
+    """A user's own Stable-Baselines3 model, trained on the flat spaces."""
+
+    def __init__(self, file: Path) -> None:
+        from agents.learned.sb3_zip import load_policy
+
+        self._policy = load_policy(file)
+
+    def check_layout(self, layout: Layout) -> None:
+        from agents.learned.policy import EquivariantPolicy
+
+        shapes = self._policy.observation_space.shape, self._policy.action_space.shape
+        needed = (layout.length,), action_space(layout.size).shape
+        if shapes != needed and not isinstance(self._policy, EquivariantPolicy):
+            raise InputError(
+                f"This model has observation and action shapes {shapes}, and {_describe(layout)} has {needed}. "
+                "Use the cell that it was trained on."
+            )
+
+    def act(self, observations: np.ndarray, layout: Layout) -> np.ndarray:
+        if self._policy.observation_space.shape == (layout.length,):
+            return self._policy.predict(observations, deterministic=True)[0]
+        with torch.no_grad():  # `predict` insists on the size that the equivariant policy was trained on
+            return self._policy._predict(torch.from_numpy(observations), deterministic=True).numpy()
+
+
+def load_agent(file: Path) -> Agent:
+    """The agent in a file. It has no state, so one copy serves for as long as the file stays the same."""
+    status = file.stat()
+    return _load(file.resolve(), (status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=32)
+def _load(file: Path, _version: tuple[int, ...]) -> Agent:
+    return ZipAgent(file) if file.suffix.lower() == ".zip" else TrainedAgent(read_weights(file).actor)
+
+
+def _describe(layout: Layout) -> str:
+    return f"{layout.size} with {layout.reports} {'imperfect ' * layout.expected}report{'s' * (layout.reports > 1)}"
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Sums round differently on more threads, and a score must not depend on the machine's cores."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,1 @@
+"""What `train.py` does. Only `settings`, `task` and `folder` load without torch."""

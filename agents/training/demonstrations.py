@@ -1,0 +1,31 @@
+"""A recording from `evaluate.py --record` as a training set."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from fd_env import Allocation, InputError, Scenario
+from fd_env.action import encode
+from fd_env.files import read_npz_arrays
+from fd_env.observation import Layout
+from fd_env.rates import to_schedule
+from fd_env.scenario import watts
+
+
+class Demonstrations:
+    """What the recorded agent saw in each slot, and the action that it took."""
+
+    def __init__(self, path: str, recorded: Scenario) -> None:
+        arrays = read_npz_arrays(path, ["observation", *(field.name for field in fields(Allocation))])
+        self._observations, self.layout = arrays.pop("observation"), Layout.of_scenario(recorded)
+        slots, size = self._observations.shape[:1], recorded.size
+        whole = self._observations.shape == (*slots, self.layout.length) and np.isfinite(self._observations).all()
+        if not whole or any(array.shape[:1] != slots for array in arrays.values()):
+            raise InputError(f"The observations in {path} do not fit its scenario or allocations. Record it again.")
+        budgets = watts(np.full(size.uplink_users, recorded.ue_power_dbm)), watts(recorded.bs_power_dbm)
+        schedules = (to_schedule(Allocation(*row), size, *budgets) for row in zip(*arrays.values(), strict=True))
+        self._actions = np.concatenate([encode(schedule, size) for schedule in schedules])
+
+    def sample(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        rows = rng.integers(len(self._actions), size=count)
+        return self._observations[rows], self._actions[rows]

@@ -1,0 +1,112 @@
+"""The training loop: stretches of updates, with a validation and a checkpoint after each.
+
+Every stretch takes its channels and its randomness from the seed and the steps done so far. So a resumed run meets
+no channels that its weights have seen, and no generator's state has to be stored.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.utils import set_random_seed
+
+import agents
+from agents.learned.agent import TrainedAgent
+from agents.learned.weights import Stored, read_weights, write_weights
+from agents.streams import Stream
+from agents.training.demonstrations import Demonstrations
+from agents.training.folder import RunFolder
+from agents.training.gradient import Direct, Imitation
+from agents.training.history import History, Point
+from agents.training.reinforcement import Reinforcement
+from agents.training.settings import Settings
+from agents.training.task import Task
+from agents.training.trainer import Trainer
+from agents.training.validation import Validation
+from fd_env import InputError
+
+_REFERENCES = ("dual_cccp", "half_duplex")
+
+
+def make_trainer(settings: Settings, task: Task, demonstrations: Demonstrations | None) -> Trainer:
+    try:
+        torch.zeros(1, device=settings.device).item()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        reason = str(error).splitlines()[0][:120]
+        raise InputError(f"The device {settings.device!r} cannot be used ({reason}). Try --device cpu.") from None
+    torch.set_num_threads(settings.threads)
+    _seed_libraries(settings.seed, 0)
+    if settings.algo == "imitation":
+        return Imitation(settings, task, demonstrations)
+    return Direct(settings, task) if settings.algo == "direct" else Reinforcement(settings, task)
+
+
+class Run:
+    """Trains into a folder, from its last checkpoint if it has one. `header` goes into the weights files."""
+
+    def __init__(self, trainer: Trainer, task: Task, folder: RunFolder, header: dict[str, Any]) -> None:
+        self._trainer, self._settings, self._folder, self._header = trainer, trainer.settings, folder, header
+        points = self._load() if folder.latest.exists() else []
+        self._validation = Validation(self._settings, task)
+        references = {name: self._validation.gap_percent(agents.make(name)) for name in _REFERENCES}
+        self.history = History(folder, self._settings.algo, references, points)
+
+    def _load(self) -> list[Point]:
+        try:
+            stored = read_weights(self._folder.latest)
+            self._trainer.load(stored.extra)
+            return [Point(*point) for point in stored.header["history"]]
+        except (InputError, KeyError, TypeError, RuntimeError) as error:
+            raise InputError(f"Cannot resume from {self._folder.latest}: {str(error).splitlines()[0]}") from None
+
+    def train(self, on_steps: Callable[[int], None], on_checkpoint: Callable[[Point], None]) -> None:
+        """Go on until the steps are done or the time limit has passed."""
+        settings, trainer, points = self._settings, self._trainer, self.history.points
+        start, stretch = time.monotonic(), math.ceil(settings.steps / settings.checkpoints)
+        deadline = start + (settings.time_limit_s or math.inf)
+        with closing(self.history):
+            if not points:
+                self._checkpoint(0, 0.0, None)
+            on_checkpoint(points[-1])
+            steps, earlier_seconds = points[-1].steps, points[-1].seconds
+            while steps < settings.steps and time.monotonic() < deadline:
+                _seed_libraries(settings.seed, steps + 1)
+                trainer.restart(steps)
+                goal, objectives = min((steps // stretch + 1) * stretch, settings.steps), list[float]()
+                while steps < goal and (not objectives or time.monotonic() < deadline):
+                    slots, objective = trainer.update(steps)
+                    self._refuse_divergence(steps)
+                    steps += slots
+                    objectives.append(objective)
+                    on_steps(steps)
+                self._checkpoint(steps, earlier_seconds + time.monotonic() - start, float(np.mean(objectives)))
+                on_checkpoint(points[-1])
+            if not self._folder.log.exists():
+                self.history.write()
+
+    def _refuse_divergence(self, steps: int) -> None:
+        if not all(weights.isfinite().all() for weights in self._trainer.actor.parameters()):
+            raise InputError(
+                f"Training diverged after {steps:,} slots. The checkpoints are whole. Lower learning_rate."
+            )
+
+    def _checkpoint(self, steps: int, seconds: float, objective: float | None) -> None:
+        actor, history = self._trainer.actor, self.history
+        point = Point(steps, round(seconds, 2), self._validation.gap_percent(TrainedAgent(actor)), objective)
+        header = self._header | point._asdict()
+        if not history.points or point.validation_gap_percent < history.best.validation_gap_percent:
+            write_weights(self._folder.best, Stored(actor, header, {}))
+        write_weights(
+            self._folder.latest, Stored(actor, header | {"history": [*history.points, point]}, self._trainer.state())
+        )
+        history.points.append(point)
+        history.write()
+
+
+def _seed_libraries(seed: int, stretch: int) -> None:
+    """Stable-Baselines3 draws from the global generators of torch and NumPy."""
+    set_random_seed(int(np.random.SeedSequence([Stream.TRAINING, seed, stretch]).generate_state(1)[0]))

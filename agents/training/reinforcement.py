@@ -1,0 +1,104 @@
+"""The algorithms that learn from rewards alone, through Stable-Baselines3.
+
+All use a discount of zero. An action does not move the channel, and under proportional fairness the weights in the
+observation already price its effect on later slots.
+"""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from torch import nn
+
+from agents.learned import EquivariantPolicy, VecEnvAdapter
+from agents.learned.actors import EquivariantActor, MlpActor
+from agents.learned.policy import MBPS_PER_NAT
+from agents.training.settings import Settings
+from agents.training.task import Task, cells_in_batch, make_envs
+from agents.training.trainer import Trainer
+from fd_env.episodes import Source
+from fd_env.fairness import reference_mbps
+from fd_env.observation import Layout
+from fd_env.rates import mbps_per_nat
+
+_ROLLOUT_BATCHES = 4
+_SAC_CELLS, _SAC_BUFFER_BYTES = 16, 2**28
+
+
+class _Scaled(VecEnvAdapter):
+    """Rewards as weighted nats times `gain`, whatever the scenario. It keeps the real rewards for the log."""
+
+    def __init__(self, source: Source, count: int, gain: float) -> None:
+        super().__init__(make_envs(source, count))
+        scenario = source.scenario
+        self.rewards: list[float] = []
+        self._gain, self._offset = gain / mbps_per_nat(scenario.subcarrier_bandwidth_hz), 0.0
+        if scenario.proportional_fair:  # to first order that reward is affine in the weighted throughput
+            self._gain *= scenario.fair_window_slots * reference_mbps(scenario)
+            self._offset = scenario.size.users / scenario.fair_window_slots
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observation, reward, done, infos = super().step_wait()
+        self.rewards.append(float(reward.mean()))
+        for info in infos:
+            info.pop("TimeLimit.truncated", None)  # without a discount, bootstrapping would only cost time
+        return observation, (reward + self._offset) * self._gain, done, infos
+
+
+class Reinforcement(Trainer):
+    """One Stable-Baselines3 model for each scenario of the mix. They share a policy and take turns."""
+
+    def __init__(self, settings: Settings, task: Task) -> None:
+        self.settings, self._rate, self._turn = settings, settings.learning_rate, 0
+        self._models = [self._build(source, task.predictive) for source in task.training]
+        policy = self.model = self._models[0].policy
+        for model in self._models:
+            model.policy = policy
+            model.set_logger(Logger(None, []))
+        layout = Layout.of_scenario(task.scenarios[0])
+        if settings.algo == "ppo":
+            self.actor, self.optimisers = EquivariantActor(policy.network), [policy.optimizer]
+        elif settings.algo == "ppo_mlp":
+            self.actor = MlpActor([*policy.mlp_extractor.policy_net, policy.action_net], layout)
+            self.optimisers = [policy.optimizer]
+        else:
+            self.actor = MlpActor([*policy.actor.latent_pi, policy.actor.mu, nn.Tanh()], layout)
+            self.optimisers = [policy.actor.optimizer, policy.critic.optimizer]
+            for model in self._models:
+                model._create_aliases()
+
+    def _build(self, source: Source, predictive: bool) -> Any:
+        settings, scenario = self.settings, source.scenario
+        common: dict[str, Any] = {"learning_rate": lambda _: self._rate, "gamma": 0.0, "device": settings.device}
+        if settings.algo == "ppo":
+            cells = cells_in_batch(settings, scenario)
+            shape = {"width": settings.width, "depth": settings.depth, "predictive": predictive}
+            common |= {"n_steps": _ROLLOUT_BATCHES, "batch_size": cells, "n_epochs": 1, "vf_coef": 0.05}
+            return PPO(EquivariantPolicy, _Scaled(source, cells, MBPS_PER_NAT), policy_kwargs=shape, **common)
+        gain = 0.1 / scenario.num_subcarriers  # rewards near 1
+        shape = {"net_arch": [settings.width] * settings.depth, "activation_fn": nn.ReLU}  # type: ignore[dict-item]
+        common |= {"batch_size": settings.batch, "policy_kwargs": shape}
+        if settings.algo == "ppo_mlp":
+            shape["log_std_init"] = -1
+            return PPO("MlpPolicy", _Scaled(source, settings.batch, gain), n_steps=8, n_epochs=3, **common)
+        envs = _Scaled(source, _SAC_CELLS, gain)
+        slots = min(50_000, _SAC_BUFFER_BYTES // (8 * Layout.of_scenario(scenario).length))
+        return SAC("MlpPolicy", envs, buffer_size=slots, learning_starts=0, ent_coef=settings.entropy, **common)
+
+    def restart(self, steps: int) -> None:
+        self._turn = self.first_turn(steps)
+        for member, model in enumerate(self._models):
+            model.env.seed(self.seed_at(steps, member))
+            model._last_obs = None  # makes `learn` reset the environment
+
+    def update(self, steps: int) -> tuple[int, float]:
+        model = self._models[self._turn % len(self._models)]
+        self._turn, self._rate, before = self._turn + 1, self.settings.rate_at(steps), model.num_timesteps
+        if isinstance(model, PPO):
+            model.ent_coef = self.settings.entropy_at(steps)
+        envs: Any = model.env
+        envs.rewards.clear()
+        model.learn(1, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+        return model.num_timesteps - before, float(np.mean(envs.rewards))

@@ -1,0 +1,76 @@
+"""The settings of a training run."""
+
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from agents.streams import MAX_SEED
+from fd_env import InputError
+from fd_env.errors import invalid, unknown
+
+FORMAT_VERSION = 1
+
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "ppo": {"steps": 80_000, "learning_rate": 3e-3, "batch": 32, "entropy": 0.0, "width": 16},
+    "ppo_mlp": {"steps": 1_000_000, "learning_rate": 3e-4, "batch": 256, "entropy": 0.0, "width": 128},
+    "sac_mlp": {"steps": 100_000, "learning_rate": 3e-4, "batch": 256, "entropy": 1e-4, "width": 128},
+    "direct": {"steps": 80_000, "learning_rate": 5e-3, "batch": 16, "entropy": 0.2, "width": 16},
+    "imitation": {"steps": 80_000, "learning_rate": 5e-3, "batch": 16, "entropy": 0.0, "width": 16},
+}
+MLP_ALGORITHMS = ("ppo_mlp", "sac_mlp")
+FREE_ON_RESUME = ("steps", "time_limit_s", "device", "threads")
+
+
+class Settings(BaseModel):
+    """Every key of a config file. `docs/training.md` explains them."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+
+    algo: str
+    scenario: str | dict[str, Any] = "paper"
+    mix: list[str | dict[str, Any]] = []
+    set: dict[str, Any] = {}
+    channels: str | None = None
+    channel_names: list[str] = []
+    snapshot_axis: Literal["first", "last"] | None = None
+    demonstrations: str | None = None
+    steps: int = Field(ge=1, le=2**48)
+    seed: int = Field(default=0, ge=0, le=MAX_SEED)
+    time_limit_s: float | None = Field(default=None, gt=0)
+    device: str = "cpu"
+    threads: int = Field(default=1, ge=1, le=1024)
+    learning_rate: float = Field(gt=0, le=1)
+    batch: int = Field(ge=2, le=65_536)
+    entropy: float = Field(ge=0)
+    width: int = Field(ge=1, le=4096)
+    depth: int = Field(default=2, ge=1, le=64)
+    checkpoints: int = Field(default=25, ge=1, le=100_000)
+    validation_slots: int = Field(default=256, ge=1, le=100_000)
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> Self:
+        """Fill in the algorithm's defaults, and check the whole."""
+        given = {"algo": "ppo"} | given
+        if (version := given.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise InputError(f"The settings have format_version {version!r}, not {FORMAT_VERSION}. Upgrade fd-ofdma.")
+        if not isinstance(given["algo"], str) or given["algo"] not in DEFAULTS:
+            raise unknown("algorithm", given["algo"], DEFAULTS)
+        if isinstance(given.get("steps"), float) and given["steps"].is_integer():  # such as 1e6
+            given["steps"] = int(given["steps"])
+        try:
+            settings = cls(**DEFAULTS[given["algo"]] | given)
+        except ValidationError as error:
+            raise invalid("training setting", error, cls.model_fields) from None
+        if settings.demonstrations and (settings.algo != "imitation" or settings.mix):
+            raise InputError("Demonstrations are for --algo imitation on one scenario. Leave them out, or change that.")
+        if settings.mix and settings.scenario != "paper":
+            raise InputError("scenario and mix cannot both be given. Add the scenario to the mix.")
+        return settings
+
+    def rate_at(self, steps: int) -> float:
+        """The learning rate: a short rise, a plateau, and a fall to nothing over the last two thirds."""
+        done = min(steps / self.steps, 1.0)
+        return self.learning_rate * min(0.1 + 30 * done, 1.0, 1.5 * (1 - done) + 1e-3)
+
+    def entropy_at(self, steps: int) -> float:
+        return self.entropy * max(1 - steps / self.steps, 0.0) ** 2

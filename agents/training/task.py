@@ -1,0 +1,83 @@
+"""What a run trains and validates on: its scenarios, and the channels of each."""
+
+import json
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from agents.training.settings import MLP_ALGORITHMS, Settings
+from fd_env import ChannelModel, FullDuplexVectorEnv, Gains, InputError, Scenario
+from fd_env.episodes import Source, open_source, replay_notices
+from fd_env.observation import Layout
+from fd_env.trace import Trace
+
+_HELD_OUT = 10  # one part in so many of a file validates
+_BATCH_OPTIONS = 784  # a batch counts cells with this many options, the paper's; a larger cell counts as several
+
+
+class Task(NamedTuple):
+    """One source for each scenario of the mix."""
+
+    training: list[Source]
+    validation: list[Source]
+    notices: list[str]
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return [source.scenario for source in self.training]
+
+    @property
+    def predictive(self) -> bool:
+        """Whether the policy should work on the expected gains."""
+        return not all(scenario.perfect_csi for scenario in self.scenarios)
+
+
+def open_task(
+    settings: Settings, scenarios: list[Any], trace: Trace | None, channel_model: ChannelModel | None
+) -> Task:
+    sources = [open_source(scenario, settings.set, trace, channel_model) for scenario in scenarios]
+    if settings.algo in MLP_ALGORITHMS and len({Layout.of_scenario(source.scenario) for source in sources}) > 1:
+        raise InputError(f"{settings.algo} takes one size of cell, and the mix has several. Use ppo or direct.")
+    if trace is None:
+        return Task(sources, sources, [])
+    kept, held_out, notice = _split(trace)
+    notices = [*trace.notices, *replay_notices(sources[0].scenario, settings.set, trace), notice]
+    training, validation = ([source._replace(origin=part) for source in sources] for part in (kept, held_out))
+    return Task(training, validation, notices)
+
+
+def recorded_scenario(trace: Trace) -> dict[str, Any]:
+    if trace.recorded_scenario is None:
+        raise InputError(f"{trace.source} holds no allocations. Make demonstrations with evaluate.py --record.")
+    return json.loads(trace.recorded_scenario)
+
+
+def cells_in_batch(settings: Settings, scenario: Scenario) -> int:
+    """Fewer large cells than small ones, so that a batch's time and memory stay level."""
+    return max(
+        2, min(settings.batch, settings.batch * _BATCH_OPTIONS // (scenario.size.links * scenario.size.subcarriers))
+    )
+
+
+def make_envs(source: Source, count: int) -> FullDuplexVectorEnv:
+    if isinstance(source.origin, Trace):
+        return FullDuplexVectorEnv(count, source.scenario, channels=source.origin, shuffle=True)
+    return FullDuplexVectorEnv(count, source.scenario, channel_model=source.origin)
+
+
+def _split(trace: Trace) -> tuple[Trace, Trace, str]:
+    """A file's first snapshots train and its last validate. A recording is cut between two user drops."""
+    block = trace.episode_steps if trace.episode_steps and len(trace) >= 2 * trace.episode_steps else 1
+    blocks = len(trace) // block
+    if blocks < 2:
+        return trace, trace, f"{trace.source} has one snapshot, so validation sees the channels that are trained on."
+    cut = (blocks - max(1, blocks // _HELD_OUT)) * block
+    notice = (
+        f"Training on the first {cut:,} snapshots of {trace.source}, and validating on the last {len(trace) - cut:,}. "
+        "Evaluate on another file: this one is no longer unseen."
+    )
+    return _part(trace, slice(cut)), _part(trace, slice(cut, None)), notice
+
+
+def _part(trace: Trace, rows: slice) -> Trace:
+    up, down = (None if each is None else each[rows] for each in (trace.uplink_weights, trace.downlink_weights))
+    return replace(trace, gains=Gains(*(gain[rows] for gain in trace.gains)), uplink_weights=up, downlink_weights=down)

@@ -1,0 +1,52 @@
+"""A fixed set of slots, from a stream of its own, on which a run measures its gap to the bound."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+import agents
+from agents.streams import Stream, stream_seed
+from agents.training.settings import Settings
+from agents.training.task import Task, make_envs
+from fd_env import Problem, throughput
+from fd_env.episodes import Source
+
+_SLOTS_A_DROP = 4
+_MAX_GAINS = 2_000_000  # a scenario of large cells gets fewer slots
+
+
+class Validation:
+    """Under proportional fairness the weights are those that the oracle meets, so all gaps share them."""
+
+    def __init__(self, settings: Settings, task: Task) -> None:
+        self._known: list[Problem] = []
+        self._true: list[Problem] = []
+        for member, source in enumerate(task.validation):
+            gains = source.scenario.size.links * source.scenario.num_subcarriers
+            slots = min(settings.validation_slots / len(task.validation), _MAX_GAINS / gains)
+            for known, true in _slots(source, slots, stream_seed(Stream.VALIDATION, settings.seed, member)):
+                self._known += known
+                self._true += true
+        self._bounds = np.array(agents.upper_bounds(self._true, threads=settings.threads))
+
+    def gap_percent(self, agent: agents.Agent) -> float:
+        """The mean over the slots."""
+        allocations = agent.allocate_batch(self._known)
+        mbps = [throughput(*slot).weighted_mbps for slot in zip(self._true, allocations, strict=True)]
+        return float(100 - 100 * np.divide(mbps, self._bounds, out=np.ones(len(mbps)), where=self._bounds > 0).mean())
+
+
+def _slots(source: Source, count: float, seed: int) -> Iterator[tuple[list[Problem], list[Problem]]]:
+    """What the BS knows and the truth, in a few evenly spaced slots of enough drops."""
+    fair = source.scenario.proportional_fair
+    length = min(source.scenario.episode_steps, 100 if fair else _SLOTS_A_DROP)
+    chosen = range(length - 1, -1, -math.ceil(length / _SLOTS_A_DROP))
+    envs, oracle = make_envs(source, math.ceil(count / len(chosen))), agents.make("dual_cccp")
+    envs.reset(seed=seed)
+    for slot in range(length):
+        if slot in chosen:
+            yield envs.problems, envs.true_problems
+        envs.step(
+            envs.encode(oracle.allocate_batch(envs.problems)) if fair else np.zeros(envs.action_space.shape or ())
+        )
