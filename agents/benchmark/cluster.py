@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING
 from agents.benchmark.bundle import CODE, Bundle
 from agents.benchmark.progress import say
 from agents.benchmark.scoring import Outcome, Task, forget_warm_ups, score
+from agents.benchmark.settings import versions
 from fd_env import InputError
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def run_on_cluster(tasks: Iterable[Task], bundle: Bundle, client: "Client") -> G
     """Outcomes as they finish. Dask runs the tasks of a lost worker again, and each future is read once."""
     from distributed import KilledWorker, as_completed
 
-    wanted = {package: metadata.version(package) for package in _MUST_MATCH}
+    wanted = {package: version for package, version in versions().items() if package in _MUST_MATCH}
     _check_installed(client)
     if not client.nthreads():
         say("The scheduler has no workers yet. Waiting for them.")
@@ -102,8 +103,8 @@ def _check_installed(client: "Client") -> None:
 class _Parcel:
     """Dask looks inside tuples and dataclasses, and rebuilds them. It leaves this alone."""
 
-    def __init__(self, task: Task, versions: dict[str, str]) -> None:
-        self.task, self.versions = task, versions
+    def __init__(self, task: Task, wanted: dict[str, str]) -> None:
+        self.task, self.wanted = task, wanted
 
 
 class _Workplace:
@@ -114,12 +115,12 @@ class _Workplace:
         self._folder: Path | None = None
         self._digest = ""
 
-    def install(self, bundle: Bundle, versions: dict[str, str]) -> Path:
+    def install(self, bundle: Bundle, wanted: dict[str, str]) -> Path:
         from distributed import get_worker
 
-        digest = hashlib.sha256(repr((bundle.digests, versions)).encode()).hexdigest()
+        digest = hashlib.sha256(repr((bundle.digests, wanted)).encode()).hexdigest()
         if self._folder is None or digest != self._digest:
-            _check_versions(versions)
+            _check_versions(wanted)
             self._remove()
             self._folder = Path(tempfile.mkdtemp(prefix="fd-evaluate-", dir=get_worker().local_directory))
             bundle.unpack(self._folder)
@@ -155,5 +156,5 @@ def _score_on_worker(parcel: _Parcel, bundle: Bundle) -> Outcome:
     task, model = parcel.task, parcel.task.episode.channel_model
     episode = replace(task.episode, channel_model=model and bundle.sources[model])
     with _WORKPLACE.lock:
-        folder = _WORKPLACE.install(bundle, parcel.versions)
+        folder = _WORKPLACE.install(bundle, parcel.wanted)
         return score(task._replace(episode=episode, agents=bundle.locate(task.agents, folder)))

@@ -53,11 +53,12 @@ def to_csv(results: Results) -> str:
 
 def _point(results: Results, point: Point) -> dict[str, Any]:
     case = point.case
+    bound = _entry(point.bound) if point.summary else {"mean": None, "ci95": [None, None]}
     return {
         "scenario": case.scenario.to_dict(),
         "episodes": case.episodes,
         "distinct_episodes": case.distinct_episodes,
-        "bound": {"of": point.score, "clairvoyant": not case.scenario.perfect_csi, **_entry(point.bound)},
+        "bound": {"of": point.score, "clairvoyant": not case.scenario.perfect_csi, **bound},
         "agents": {
             label: {metric: _entry(estimate) for metric, estimate in row.items()}
             for label, row in point.summary.items()
@@ -71,7 +72,7 @@ def _point(results: Results, point: Point) -> dict[str, Any]:
         "skipped": point.skipped,
         "per_episode": {
             "slots": case.slots.tolist(),
-            "bound_mbps": point.bounds_mbps.tolist(),
+            "bound_mbps": point.bounds_mbps.tolist() if point.summary else None,
             "agents": {
                 name: {metric: values[seed].tolist() for metric, values in point.values[label].items()}
                 for label in point.summary

@@ -5,10 +5,9 @@ import numpy as np
 from agents import make, upper_bound
 from agents.benchmark.episode import Player, with_weights
 from agents.registry import ORACLE
-from fd_env import throughput
 
-_STEPS = (0.1, 0.05, 0.025)  # of the search for a tighter bound; each costs one pass of the oracle
-_FLOOR = 1e-9  # keeps the value of a user whom the oracle never served finite
+_POWERS = (1.0, 0.75, 0.5, 0.25, 0.0)
+_TIGHT = 1.01  # a bound this close to the oracle is not worth another pass
 
 
 def geometric_mean(rates_mbps: np.ndarray, weights: np.ndarray) -> float:
@@ -32,13 +31,22 @@ def geometric_mean_bound(player: Player) -> float:
 
     For any positive c, the inequality of the means gives prod R_i^a_i <= sum(a_i c_i R_i) / prod c_i^a_i, and the
     sum is at most the mean of the slots' upper bounds under the weights a_i c_i. It is tight at c = 1 / R of the
-    best scheduler, so c starts from the proportional-fair oracle's rates.
+    best scheduler, so c comes from the proportional-fair oracle's rates. In a short episode those are too
+    uneven, and a power of c below 1 does better.
     """
     rates, weights = _fair_oracle(player)
     if not weights.any():
         return 0.0
-    share = weights / weights.sum()
-    values = _tightened(player, share, 1 / np.maximum(rates / (rates.max() or 1.0), _FLOOR))
+    lowest = rates[rates > 0].min() if rates.any() else 1.0  # stands in for users who were never served
+    share, values, bound = weights / weights.sum(), lowest / np.maximum(rates, lowest), np.inf
+    for power in _POWERS:
+        last, bound = bound, min(bound, _bound_at(values**power, share, player))
+        if bound == last or bound <= _TIGHT * geometric_mean(rates, weights):
+            break
+    return bound
+
+
+def _bound_at(values: np.ndarray, share: np.ndarray, player: Player) -> float:
     total = sum(upper_bound(with_weights(problem, share * values)) for problem in player.true_problems())
     return total / player.episode.slots / geometric_mean(values, share)
 
@@ -50,19 +58,3 @@ def _fair_oracle(player: Player) -> tuple[np.ndarray, np.ndarray]:
         totals[1] += player.fixed_weights
         totals[0] += player.play(oracle.allocate(player.env.true_problem))
     return totals[0] / player.episode.slots, totals[1] / player.episode.slots
-
-
-def _tightened(player: Player, share: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Better values c: lower that of a user who gets more than 1 / c under them, and raise the others."""
-    oracle, best, lowest = make(ORACLE), values, np.inf
-    for step in _STEPS:
-        worth = np.zeros_like(values)
-        for problem in player.true_problems():
-            score = throughput(problem, oracle.allocate(with_weights(problem, share * values)))
-            worth += values * np.concatenate([score.uplink_user_mbps, score.downlink_user_mbps])
-        if not share @ worth:
-            break
-        if (estimate := share @ worth / geometric_mean(values, share)) < lowest:
-            best, lowest = values, estimate
-        values = values * np.exp(-step * np.minimum(worth / (share @ worth) - 1, 1))
-    return best

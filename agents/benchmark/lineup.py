@@ -106,6 +106,6 @@ def _check(name: str, problem: Problem, allow_code: bool) -> None:
 def _refusal(name: str, problem: Problem) -> str | None:
     try:
         make(name).check(problem)
-    except InputError as error:
+    except (InputError, OSError) as error:
         return str(error)
     return None

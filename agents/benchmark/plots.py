@@ -19,7 +19,7 @@ _SCORES = {
     "geometric_mean_mbps": "Geometric mean of user rates (Mbit/s)",
 }
 _UNITS = {"dbm": "dBm", "db": "dB", "hz": "Hz", "m": "m", "kmh": "km/h", "slots": "slots", "steps": "slots"}
-_BOUND_LOOK: dict[str, Any] = {"color": "#555555", "linewidth": 0.8}
+_BOUND_LOOK: dict[str, Any] = {"color": "#555555", "linewidth": 0.8, "zorder": 1.8}
 _LINEAR_GAP_PERCENT = 0.01  # the gap's axis is logarithmic above this, and still reaches zero
 
 
@@ -61,6 +61,7 @@ def _draw_sweep(scores: Axes, gaps: Axes, points: list[Point], field: str, label
     unit = _UNITS.get(field.rpartition("_")[-1])
     for axes in (scores, gaps):
         axes.set_xlabel(f"{field} ({unit})" if unit else field)
+        axes.locator_params(axis="x", nbins=6)
         if not numeric or all(type(value) is int for value in values):
             axes.set_xticks(x, [show_value(point.case.value) for point in points])
 

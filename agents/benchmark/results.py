@@ -11,8 +11,8 @@ from agents.benchmark.cases import Case
 from agents.benchmark.statistics import Estimate, mean, ratio
 
 FORMAT_VERSION = 1  # of the JSON, CSV, Markdown and LaTeX outputs
-METRICS = ("weighted_mbps", "uplink_mbps", "downlink_mbps", "gap_percent", "full_duplex_share", "decision_ms")
-FAIR_METRICS = ("geometric_mean_mbps", "jain_index", "fifth_percentile_mbps")
+_THROUGHPUTS = ("weighted_mbps", "uplink_mbps", "downlink_mbps")
+_FAIRNESS = ("geometric_mean_mbps", "gap_percent", "jain_index", "fifth_percentile_mbps")
 
 
 class Difference(NamedTuple):
@@ -27,7 +27,7 @@ class Point:
     """The results under one scenario. Rows are known by their labels."""
 
     case: Case
-    bounds_mbps: np.ndarray  # (episodes,) bounds on the score
+    bounds_mbps: np.ndarray  # (episodes,) bounds on the score; NaN if every row failed, which ends the point early
     values: dict[str, dict[str, np.ndarray]]  # for each row and metric but the gap, (seeds, episodes) means
     failed: dict[str, str]  # the first fault of each row that has no values
     skipped: dict[str, str]
@@ -39,7 +39,8 @@ class Point:
 
     @property
     def metrics(self) -> tuple[str, ...]:
-        return FAIR_METRICS + METRICS if self.case.scenario.proportional_fair else METRICS
+        first = (*_FAIRNESS, *_THROUGHPUTS) if self.case.scenario.proportional_fair else (*_THROUGHPUTS, "gap_percent")
+        return (*first, "full_duplex_share", "decision_ms")
 
     @cached_property
     def summary(self) -> dict[str, dict[str, Estimate]]:

@@ -58,6 +58,9 @@ def evaluate(
             recorder = stack.enter_context(Recorder(record, cases[0], make(lineups[0].agents[0], allow_code=True)))
 
         def collect(outcome: Outcome) -> None:
+            for name in outcome.failures:
+                if not any(tally.has_failed(name) for tally in tallies):
+                    say(f"{name} has failed. The rest of the run goes on, and the cause is given at the end.")
             tallies[outcome.point].add(outcome)
             if recorder and outcome.decisions is not None:
                 recorder.add(outcome.episode, outcome.decisions)

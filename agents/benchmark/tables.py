@@ -87,6 +87,8 @@ def bound_name(point: Point) -> str:
 
 
 def bound_line(point: Point) -> str:
+    if not point.summary:
+        return "No agent finished."
     subject = " on the geometric mean" if point.case.scenario.proportional_fair else ""
     return f"{bound_name(point).capitalize()}{subject}: {_cell(point.bound, _decimals([point.bound.mean], 4))} Mbit/s."
 

@@ -24,7 +24,10 @@ class Tally:
 
     def missing(self, episode: int) -> list[str]:
         """The agents that have yet to play an episode. One that has failed plays no more."""
-        return [name for name, done in self._done.items() if not done[episode] and name not in self._failures]
+        return [name for name, done in self._done.items() if not done[episode] and not self.has_failed(name)]
+
+    def has_failed(self, name: str) -> bool:
+        return name in self._failures
 
     def add(self, outcome: Outcome) -> None:
         self._bounds[outcome.episode] = outcome.bound_mbps
@@ -46,4 +49,5 @@ class Tally:
             else:
                 metrics = self._values[names[0]]
                 values[label] = {key: np.array([self._values[name][key] for name in names]) for key in metrics}
-        return Point(self.case, self._bounds, values, failed, self._lineup.skipped)
+        bounds = self._bounds if values else np.full_like(self._bounds, np.nan)
+        return Point(self.case, bounds, values, failed, self._lineup.skipped)
