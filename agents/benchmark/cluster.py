@@ -48,7 +48,7 @@ def connect(address: str) -> Iterator["Client"]:
             f"Cannot reach a Dask scheduler at {address} ({error}). Start one with `dask scheduler`, and give the "
             "address that it prints, as in tcp://HOST:8786."
         ) from None
-    logger = logging.getLogger("distributed")
+    logger = logging.getLogger("distributed.client")
     level = logger.level
     logger.setLevel(logging.CRITICAL)  # what goes wrong is raised as well, and is then said once
     try:
@@ -86,7 +86,8 @@ def run_on_cluster(tasks: Iterable[Task], bundle: Bundle, client: "Client") -> G
                 "See the workers' logs"
             ) from None
         except (CancelledError, OSError) as error:
-            raise ConnectionError(f"The cluster stopped working ({error}). Check the scheduler and workers") from None
+            cause = error if isinstance(error, OSError) else "the scheduler was lost, or it cancelled the tasks"
+            raise ConnectionError(f"The cluster stopped working: {cause}. See its logs") from None
 
 
 def _check_installed(client: "Client") -> None:

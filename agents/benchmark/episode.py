@@ -45,23 +45,16 @@ class Player:
         self.env = FullDuplexEnv(episode.scenario, channels=episode.snapshots, channel_model=model)
         nobody, silence = np.full(episode.scenario.num_subcarriers, -1), np.zeros(episode.scenario.num_subcarriers)
         self._idle = Allocation(nobody, nobody, silence, silence)
-        self._checksum: int | None = None
+        self._checksums: list[int] = []  # of each slot, under a user's channel model
 
     def slots(self) -> Iterator[int]:
         """Start afresh and count through the slots. The caller plays each one."""
         with self._naming_the_model():
             self.env.reset(seed=stream_seed(Stream.EVALUATION, self.episode.seed, self.episode.index))
-        checksum = 0
         for slot in range(self.episode.slots):
             if self.episode.channel_model:
-                checksum = zlib.crc32(pack(self.env.true_problem.gains).tobytes(), checksum)
+                self._check_same_channel(slot)
             yield slot
-        if self._checksum not in (None, checksum):
-            raise InputError(
-                f"{self.episode.channel_model} gave other channels from the same seed, so agents cannot be compared. "
-                "Take all randomness from the rng argument, and keep an episode's state in its Drop."
-            )
-        self._checksum = checksum
 
     def true_problems(self) -> Iterator[Problem]:
         """Every slot's true channel, with nothing transmitted."""
@@ -84,6 +77,16 @@ class Player:
     def fixed_weights(self) -> np.ndarray:
         """The present slot's (M + N,) weights before proportional fairness."""
         return np.concatenate(self.env.fixed_weights)
+
+    def _check_same_channel(self, slot: int) -> None:
+        checksum = zlib.crc32(pack(self.env.true_problem.gains).tobytes())
+        if slot == len(self._checksums):
+            self._checksums.append(checksum)
+        elif checksum != self._checksums[slot]:
+            raise InputError(
+                f"{self.episode.channel_model} gave other channels from the same seed, so agents cannot be compared. "
+                "Take all randomness from the rng argument, and keep an episode's state in its Drop."
+            )
 
     @contextmanager
     def _naming_the_model(self) -> Iterator[None]:

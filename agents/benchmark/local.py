@@ -29,7 +29,12 @@ def _in_processes(tasks: Iterable[Task], bundle: Bundle, jobs: int) -> Generator
     # joblib keeps its workers for the next call, unless their arguments differ.
     context = (Path.cwd(), *sys.path, *(digest for path, digest in bundle.digests.items() if path.startswith(CODE)))
     parallel = Parallel(
-        jobs, backend="loky", return_as="generator_unordered", initializer=_start, initargs=(os.getpid(), context)
+        jobs,
+        backend="loky",
+        return_as="generator_unordered",
+        max_nbytes=None,
+        initializer=_start,
+        initargs=(os.getpid(), context),
     )
     outcomes = parallel(delayed(score)(task) for task in tasks)
     try:

@@ -2,6 +2,7 @@
 
 import argparse
 import difflib
+import errno
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -114,7 +115,8 @@ def guarded(run: Callable[[], int]) -> int:
         return 141
     except OSError as error:
         cause = f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}"
-        return _fail(" ".join([f"error: {cause}.", *getattr(error, "__notes__", ())]), 1)
+        remedy = ["Free some space, or write elsewhere."] * (error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
+        return _fail(" ".join([f"error: {cause}.", *remedy, *getattr(error, "__notes__", ())]), 1)
     except MemoryError:
         return _fail("error: Out of memory. Use a smaller cell, a smaller file or fewer processes.", 1)
     return status

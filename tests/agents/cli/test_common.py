@@ -30,7 +30,7 @@ def test_an_abbreviation_is_refused_with_the_whole_flag(capsys):
     [
         (InputError("Bad \x1b[2J name."), 2, "error: Bad \\x1b[2J name.\n"),
         (KeyboardInterrupt(), 130, "Interrupted.\n"),
-        (OSError(errno.ENOSPC, "No space left on device", "a.json"), 1, "error: No space left on device: a.json.\n"),
+        (OSError(errno.ENOSPC, "No space", "a"), 1, "error: No space: a. Free some space, or write elsewhere.\n"),
     ],
 )
 def test_an_expected_failure_is_one_line(error, status, message, capsys):
