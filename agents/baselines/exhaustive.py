@@ -8,10 +8,11 @@ import math
 import numpy as np
 
 from agents.base import Agent
-from agents.dual.bound import Span, secant_power, slope, span, split
+from agents.dual.bound import Span, slope, span, split
 from agents.dual.cell import NOBODY, Arrays, Cell, Plan, arrays, copy_plan, idle_plan, normalised, unit_of
-from agents.dual.compiled import compiled, entry_point
+from agents.dual.compiled import allocating, compiled, entry_point
 from agents.dual.powers import make_bench, optimise_powers, plan_value
+from agents.dual.response import log_power
 from fd_env import Allocation, InputError, Problem
 from fd_env.rates import to_allocation
 
@@ -62,7 +63,7 @@ def _search(problem: Arrays) -> tuple[np.ndarray, np.ndarray]:
     return best.user, best.power
 
 
-@compiled
+@allocating
 def _branch(cell: Cell, plan: Plan, stack: np.ndarray, best: Plan, value: float) -> float:
     """Replace `best` by this assignment at its best powers, if that is better. Returns the best value."""
     subcarriers, tolerance = len(cell.si), _TOLERANCE * value / 2
@@ -101,7 +102,7 @@ def _branch(cell: Cell, plan: Plan, stack: np.ndarray, best: Plan, value: float)
     return value
 
 
-@compiled
+@allocating
 def _links(cell: Cell, plan: Plan) -> np.ndarray:
     """(2, K, 4): each link's weight, its gain, its gain into the other link's receiver, and its transmitter."""
     links = np.empty((2, len(cell.si), 4))
@@ -121,7 +122,7 @@ def _relaxed_powers(links: np.ndarray, slopes: np.ndarray, side: int, payer: int
         spent = 0.0
         for k in range(power.shape[1]):
             if links[side, k, _PAYER] == payer:
-                power[side, k] = secant_power(slopes[side, k], slopes[1 - side, k], links[side, k, _LEAK], price)
+                power[side, k] = log_power(slopes[side, k], slopes[1 - side, k], links[side, k, _LEAK], price)
                 spent += power[side, k]
         if spent <= 1 and price == cheap:
             return

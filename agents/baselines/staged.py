@@ -45,7 +45,7 @@ def _best_downlink(problem: Problem) -> Allocation:
 
 @entry_point
 def _add_uplink(problem: Arrays, down_user: np.ndarray, down_share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Hand one subcarrier at a time to the user that gains most by it, with the powers fitted anew, until none moves."""
+    """Hand one subcarrier at a time to the user that gains most by it, with powers fitted anew, until none moves."""
     cell = normalised(problem)
     subcarriers, num_up, _ = cell.cross.shape
     plan, bench, worth = idle_plan(subcarriers), make_bench(subcarriers, np.ones(num_up + 1)), np.zeros(num_up)

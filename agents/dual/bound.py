@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.dual.cell import Cell, unit_of
-from agents.dual.compiled import compiled
+from agents.dual.compiled import allocating, compiled
 from agents.dual.options import alone
+from agents.dual.response import log_power
 from agents.dual.unit import Unit, sinrs
 
 _DEPTH = 200
@@ -28,7 +29,7 @@ class Span(NamedTuple):
     high_rate: float
 
 
-@compiled
+@allocating
 def dual_bound(cell: Cell, prices: np.ndarray, leader: np.ndarray, tolerance: float) -> float:
     """At least G at these positive prices, and at most `tolerance` a subcarrier more. `leader` only orders the work."""
     subcarriers, num_up, num_down = cell.cross.shape
@@ -68,8 +69,8 @@ def _pair_ceiling(
     waiting = 0
     while True:
         up_slope, down_slope = unit.up_weight * slope(up), unit.down_weight * slope(down)
-        p = secant_power(up_slope, down_slope, unit.cross, gamma)
-        q = secant_power(down_slope, up_slope, unit.si, lam)
+        p = log_power(up_slope, down_slope, unit.cross, gamma)
+        q = log_power(down_slope, up_slope, unit.si, lam)
         up_sinr, down_sinr = sinrs(unit, p, q)
         up_t, down_t = math.log(up_sinr), math.log(down_sinr)
         up_line = unit.up_weight * up.low_rate + up_slope * (up_t - up.low)
@@ -117,14 +118,6 @@ def split(span: Span, t: float) -> tuple[Span, Span]:
     t = min(max(t, span.low + margin), span.high - margin)
     rate = math.log1p(math.exp(t))
     return Span(span.low, t, span.low_rate, rate), Span(t, span.high, rate, span.high_rate)
-
-
-@compiled
-def secant_power(gain: float, harm: float, leak: float, price: float) -> float:
-    """The x in (0, 1] that maximises gain log(x) - harm log(1 + leak x) - price x, which is concave in log(x)."""
-    linear = price + (harm - gain) * leak
-    root = math.sqrt(linear * linear + 4 * price * leak * gain)
-    return min(2 * gain / (linear + root) if linear > 0 else (root - linear) / (2 * price * leak), 1.0)
 
 
 @compiled

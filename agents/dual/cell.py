@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.dual.compiled import compiled
+from agents.dual.compiled import allocating, compiled
 from agents.dual.unit import Unit
 from fd_env import Problem
 
@@ -41,7 +41,7 @@ def arrays(problem: Problem) -> Arrays:
     return (*problem.gains, problem.noise_w, *budgets, *weights)
 
 
-@compiled
+@allocating
 def normalised(problem: Arrays) -> Cell:
     uplink, downlink, self_interference, inter_node, noise_w, ue_power_w, bs_power_w, up_weight, down_weight = problem
     num_up, num_down, subcarriers = inter_node.shape
@@ -57,7 +57,7 @@ def normalised(problem: Arrays) -> Cell:
     return Cell(up, down, si, cross, up_weight, down_weight, scale, neglected_up + neglected_down)
 
 
-@compiled
+@allocating
 def _links(gain: np.ndarray, budget: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, float, float]:
     """One direction's SNRs with the useless ones at zero, its best link's value, and the value that was dropped."""
     users, subcarriers = gain.shape
@@ -74,7 +74,7 @@ def _links(gain: np.ndarray, budget: np.ndarray, weight: np.ndarray) -> tuple[np
     return snr, best, neglected
 
 
-@compiled
+@allocating
 def _scaled(weight: np.ndarray, snr: np.ndarray, scale: float) -> np.ndarray:
     """Weights over the scale, and zero for a user without any link."""
     scaled = np.zeros(len(weight))
@@ -94,7 +94,7 @@ def unit_of(cell: Cell, k: int, m: int, n: int) -> Unit:
     return Unit(up, down, cell.si[k], cross, up_weight, down_weight)
 
 
-@compiled
+@allocating
 def idle_plan(subcarriers: int) -> Plan:
     return Plan(np.full((2, subcarriers), NOBODY), np.zeros((2, subcarriers)))
 

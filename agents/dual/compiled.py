@@ -11,21 +11,30 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba's cache misses a change in a function from another file. A digest of all the files in each name catches it.
 _DIGEST = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))).hexdigest()
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function that other compiled functions call."""
-    return cast(Function, numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """Compile a function that makes no arrays. It is spared the counting of references, which outweighs its sums."""
+    return _compile(function, _nrt=False)
+
+
+def allocating(function: Function) -> Function:
+    """Compile a function that makes or returns arrays."""
+    return _compile(function, _nrt=True)
 
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk with all that it calls."""
     function.__qualname__ += f"_{_DIGEST[:12]}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return _compile(function, cache=True)
     except RuntimeError:  # no folder is writable
-        return compiled(function)
+        return _compile(function)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def needs_compiling() -> bool:

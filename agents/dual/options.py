@@ -1,53 +1,59 @@
 """The ways to use one subcarrier at given prices: the candidates of equation (19), without the hopeless ones."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.dual.cell import NOBODY, Cell
-from agents.dual.compiled import compiled
+from agents.dual.compiled import allocating, compiled
 from agents.dual.response import full_duplex_powers
 from agents.dual.unit import Unit, lagrangian, water_fill
 
 # Users, powers, how fast each power drops as its price rises, the value (7), and the soft share of the subcarrier.
 _NUMBERS = ("p", "q", "p_slope", "q_slope", "value", "share")
 OPTION = np.dtype([("m", "i8"), ("n", "i8"), *((name, "f8") for name in _NUMBERS)])
-_PAIR = np.dtype([("p", "f8"), ("q", "f8"), ("ceiling", "f8")])
+_PAIR = np.dtype([(name, "f8") for name in ("p", "q", "p_stake", "q_stake", "worth")])
 
 
 class Market(NamedTuple):
     """The prices, and what is remembered from earlier ones.
 
-    No power is worth more than its link's weight, price x power <= weight, so when a price falls by a factor r a
-    pair gains at most weight x log(r). `drift` adds that up. A pair whose last value plus the drift since then is
-    out of reach needs no second look.
+    When a price falls by a factor r, a pair gains about stake x log(r), where its stake is a generous estimate of
+    price x power. `drift` adds up log(r). A pair that is out of reach even with these gains needs no second look.
+    This only saves work in the search for prices: the certificate looks at every pair again.
     """
 
     prices: np.ndarray  # (M + 1,), the BS last
     drift: np.ndarray  # (M + 1,)
-    pairs: np.ndarray  # (K, M, N): the last powers, as a warm start, and the last value less the drift until then
+    pairs: np.ndarray  # (K, M, N): the last powers, as a warm start, their stakes, and the value at a drift of zero
     leader: np.ndarray  # (K, 2): the pair that was best last time
     options: np.ndarray  # the latest subcarrier's: M uplinks, N downlinks, silence, then the pairs in reach
     full_duplex: bool
 
 
-@compiled
+@allocating
 def open_market(cell: Cell, prices: np.ndarray, full_duplex: bool) -> Market:
     subcarriers, num_up, num_down = cell.cross.shape
-    pairs = np.empty(cell.cross.shape, _PAIR)
-    for pair in pairs.reshape(-1):
-        pair.p, pair.q, pair.ceiling = 0.0, 0.0, math.inf
+    pairs: Any = np.empty(cell.cross.shape, _PAIR)
+    for index in np.ndindex(pairs.shape):
+        pair = pairs[index]
+        pair.p, pair.q, pair.p_stake, pair.q_stake, pair.worth = 0.0, 0.0, 0.0, 0.0, math.inf
     leader, options = np.zeros((subcarriers, 2), np.int64), np.empty((num_up + 1) * (num_down + 1), OPTION)
     return Market(prices, np.zeros(num_up + 1), pairs, leader, options, full_duplex)
 
 
 @compiled
-def set_price(cell: Cell, market: Market, transmitter: int, price: float) -> None:
+def set_price(market: Market, transmitter: int, price: float) -> None:
     if price < market.prices[transmitter]:
-        weight = cell.up_weight[transmitter] if transmitter < len(cell.up_weight) else cell.down_weight.max()
-        market.drift[transmitter] += weight * math.log(market.prices[transmitter] / price)
+        market.drift[transmitter] += math.log(market.prices[transmitter] / price)
     market.prices[transmitter] = price
+
+
+@compiled
+def pair_ceiling(pair: np.record, up_drift: float, bs_drift: float) -> float:
+    """The most that a pair's local maximum can be worth at the present prices."""
+    return pair.worth + pair.p_stake * up_drift + pair.q_stake * bs_drift
 
 
 @compiled
@@ -79,23 +85,23 @@ def list_options(cell: Cell, market: Market, k: int, reach: float) -> tuple[int,
     m, n = market.leader[k, 0], market.leader[k, 1]  # going first, it raises the bar for the others
     for _ in range(num_up * num_down):
         up, down, pair = options[m], options[num_up + n], market.pairs[k, m, n]
-        drifted = drift[m] + drift[num_up]
-        if min(up.value + down.value, pair.ceiling + drifted) >= best - reach and up.p > 0 and down.q > 0:
+        ceiling = min(up.value + down.value, pair_ceiling(pair, drift[m], drift[num_up]))
+        if ceiling >= best - reach and up.p > 0 and down.q > 0:
             unit = Unit(
                 cell.up[k, m], cell.down[k, n], cell.si[k], cell.cross[k, m, n], cell.up_weight[m], cell.down_weight[n]
             )
-            p, q = (pair.p, pair.q) if pair.p > 0 else (0.0, down.q)
-            powers = full_duplex_powers(unit, prices[m], lam, p, q)
-            if powers[0] == 0 and pair.p == 0:
-                powers = full_duplex_powers(unit, prices[m], lam, up.p, 0.0)
+            powers = full_duplex_powers(unit, prices[m], lam, pair.p, pair.q)
             pair.p, pair.q, value = powers[0], powers[1], max(up.value, down.value)
+            pair.p_stake, pair.q_stake = unit.up_weight, unit.down_weight  # no stake is higher
             if pair.p > 0:
+                pair.p_stake = min(pair.p_stake, prices[m] * (pair.p + prices[m] * powers[2]))
+                pair.q_stake = min(pair.q_stake, lam * (pair.q + lam * powers[3]))
                 value = lagrangian(unit, prices[m], lam, pair.p, pair.q)
                 _write(options[count], m, n, powers, value)
                 count += 1
                 if value > best:
                     best, market.leader[k, 0], market.leader[k, 1] = value, m, n
-            pair.ceiling = value - drifted
+            pair.worth = value - pair.p_stake * drift[m] - pair.q_stake * drift[num_up]
         n += 1
         if n == num_down:
             m, n = m + 1 if m + 1 < num_up else 0, 0

@@ -6,7 +6,7 @@ It has the two repairs that it cannot do without: a step size that keeps prices 
 import numpy as np
 
 from agents.dual.cell import NOBODY, Arrays, Cell, Plan, copy_plan, idle_plan, normalised, unit_of
-from agents.dual.compiled import compiled, entry_point
+from agents.dual.compiled import allocating, compiled, entry_point
 from agents.dual.powers import make_bench, optimise_powers, plan_value
 from agents.dual.prices import first_prices
 from agents.dual.solve import Result
@@ -75,7 +75,7 @@ def subgradient_step(price: float, spent: float, step: int) -> float:
     return price - price * 0.5 / (1 + step / 8) * max(1 - spent, -1.0)
 
 
-@compiled
+@allocating
 def _scale_to_budgets(plan: Plan, num_up: int) -> np.ndarray:
     """Scale down each transmitter that overspends. Returns what each spent before."""
     spent = np.zeros(num_up + 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.dual.cell import NOBODY, Cell, Plan, unit_of
-from agents.dual.compiled import compiled
+from agents.dual.compiled import allocating, compiled
 from agents.dual.response import Link, downlink_at, respond, uplink_at
 from agents.dual.unit import weighted_rate
 
@@ -26,7 +26,7 @@ class Bench(NamedTuple):
     kept: np.ndarray  # (2, K): the best powers so far
 
 
-@compiled
+@allocating
 def make_bench(subcarriers: int, prices: np.ndarray) -> Bench:
     return Bench(np.empty((subcarriers, 4)), np.empty(subcarriers, np.int64), prices.copy(), np.empty((2, subcarriers)))
 

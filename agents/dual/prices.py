@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.dual.cell import NOBODY, Cell
-from agents.dual.compiled import compiled
+from agents.dual.compiled import allocating, compiled
 from agents.dual.options import Market, is_distinct, list_options, set_price
 
-REACH = 8.0  # options more than this many temperatures below the best have no weight
-MAX_PASSES = 120
-_FIRST_TEMPERATURE, _LAST_TEMPERATURE = 2e-2, 2e-4  # as shares of a subcarrier's mean value
-_COOLING = 0.3
+_REACH = 7.0  # options more than this many temperatures below the best have no weight
+_HEATS = (1.5e-2, 3.5e-3, 8e-4, 2e-4)  # the temperatures, as shares of a subcarrier's mean value
+_PATIENCE = 16  # the most passes at one temperature
 _BARRIER = 0.05  # in temperatures
 _SETTLED = 0.5  # the prices have settled once a step promises less than this many temperatures
 _MAX_STRIDE = 2.0  # in the logarithm of a price
@@ -31,7 +30,16 @@ class Smoothed(NamedTuple):
     here: np.ndarray  # (M + 1,): `spent` on one subcarrier
 
 
-@compiled
+class Walk(NamedTuple):
+    """The step under way. Each array is (M + 1,)."""
+
+    start: np.ndarray  # the prices that it left
+    step: np.ndarray  # in their logarithms
+    stride: np.ndarray  # the length that damping holds it to
+    slope: np.ndarray  # of the softened G at the start, in the logarithms
+
+
+@allocating
 def first_prices(cell: Cell) -> np.ndarray:
     """What power would be worth to each transmitter without interference, given its share of the subcarriers."""
     subcarriers, num_up, num_down = cell.cross.shape
@@ -45,42 +53,40 @@ def first_prices(cell: Cell) -> np.ndarray:
     return prices
 
 
-@compiled
+@allocating
 def settle_prices(cell: Cell, market: Market) -> tuple[np.ndarray, float]:
     """Move the market to the prices that minimise G. Returns G after each pass, and the last temperature."""
     subcarriers, count = len(cell.si), len(market.prices)
     model = Smoothed(np.empty(count), np.empty((count, count)), np.empty(count))
-    history, step, start = np.empty(MAX_PASSES), np.zeros(count), market.prices.copy()
-    heat, mean_value, stride = _FIRST_TEMPERATURE, 1.0, _MAX_STRIDE
-    to_beat, passes = math.inf, 0
-    while True:
-        temperature = heat * mean_value
-        softened, dual = _soften(cell, market, temperature, model)
-        history[passes] = dual
-        passes += 1
-        if passes == MAX_PASSES:
-            break
-        if softened > to_beat:  # the step overshot: go back part of the way
-            longest = 0.0
+    walk = Walk(np.empty(count), np.zeros(count), np.full(count, _MAX_STRIDE), np.zeros(count))
+    history, passes, mean_value = np.empty(_PATIENCE * len(_HEATS) + 1), 0, 1.0
+    for stage, heat in enumerate(_HEATS):
+        to_beat, temperature = math.inf, heat * mean_value
+        for attempt in range(_PATIENCE):
+            softened, history[passes] = _soften(cell, market, temperature, model)
+            passes += 1
+            settled = False
+            _adapt_strides(model, market.prices, _BARRIER * temperature, walk)
+            if softened > to_beat:  # the step overshot: go back part of the way
+                for j in range(count):
+                    walk.step[j] *= 0.4
+                to_beat += 0.2 * temperature
+            else:
+                promise = _newton_step(model, market.prices, _BARRIER * temperature, walk)
+                to_beat, settled = softened + 0.2 * temperature, promise < _SETTLED * temperature
+            if passes == 1:
+                to_beat, temperature, settled = math.inf, heat * history[0] / subcarriers, False
+            if stage == len(_HEATS) - 1 and (settled or attempt == _PATIENCE - 1) and softened <= to_beat:
+                return history[:passes], temperature
             for j in range(count):
-                step[j] *= 0.4
-                longest = max(longest, abs(step[j]))
-            stride = max(longest, 1e-9)
-            to_beat += 0.1 * temperature
-        else:
-            promise = _newton_step(model, market.prices, _BARRIER * temperature, stride, step)
-            to_beat, stride = softened + 0.1 * temperature, min(2 * stride, _MAX_STRIDE)
-            if promise < _SETTLED * temperature or passes == 1:
-                if heat <= _LAST_TEMPERATURE:
-                    break
-                if passes > 1:
-                    heat = max(heat * _COOLING, _LAST_TEMPERATURE)
-                to_beat, mean_value = math.inf, dual / subcarriers
-            for j in range(count):
-                start[j] = market.prices[j]
-        for j in range(count):
-            set_price(cell, market, j, start[j] * math.exp(step[j]))
-    return history[:passes], temperature
+                set_price(market, j, walk.start[j] * math.exp(walk.step[j]))
+            if settled:
+                break
+        mean_value = history[passes - 1] / subcarriers
+    for j in range(count):  # the last step overshot
+        set_price(market, j, walk.start[j])
+    history[passes] = _soften(cell, market, temperature, model)[1]
+    return history[: passes + 1], temperature
 
 
 @compiled
@@ -95,7 +101,7 @@ def _soften(cell: Cell, market: Market, temperature: float, model: Smoothed) -> 
         dual += price
         excess -= _BARRIER * math.log(price)
     for k in range(len(cell.si)):
-        count, best = list_options(cell, market, k, REACH * temperature)
+        count, best = list_options(cell, market, k, _REACH * temperature)
         total = weigh(market.options, count, best, temperature)
         dual, excess = dual + best, excess + math.log(total)
         here.fill(0.0)
@@ -122,7 +128,7 @@ def weigh(options: np.ndarray, count: int, best: float, temperature: float) -> f
     total = 0.0
     for i in range(count):
         option = options[i]
-        in_reach = option.value >= best - REACH * temperature and is_distinct(option)
+        in_reach = option.value >= best - _REACH * temperature and is_distinct(option)
         option.share = math.exp((option.value - best) / temperature) if in_reach else 0.0
         total += option.share
     for i in range(count):
@@ -131,21 +137,32 @@ def weigh(options: np.ndarray, count: int, best: float, temperature: float) -> f
 
 
 @compiled
-def _newton_step(model: Smoothed, prices: np.ndarray, barrier: float, stride: float, step: np.ndarray) -> float:
-    """Write the step in the log prices, damped to about `stride`. Returns the fall in G that its slope promises."""
-    matrix, slope = model.hessian, model.here
+def _adapt_strides(model: Smoothed, prices: np.ndarray, barrier: float, walk: Walk) -> None:
+    """A price whose slope has turned round and is still steep went too far, so its next steps are held shorter."""
+    for j in range(len(prices)):
+        slope = prices[j] * (1 - model.spent[j]) - barrier
+        if slope * walk.slope[j] < 0 and abs(slope) > 0.5 * abs(walk.slope[j]):
+            walk.stride[j] = max(min(walk.stride[j], abs(walk.step[j])) / 2, 1e-6)
+        else:
+            walk.stride[j] = min(1.5 * walk.stride[j], _MAX_STRIDE)
+
+
+@compiled
+def _newton_step(model: Smoothed, prices: np.ndarray, barrier: float, walk: Walk) -> float:
+    """Start a new step from these prices. Returns the fall in G that its slope promises."""
+    matrix, (start, step, stride, slope) = model.hessian, walk
     for i in range(len(prices)):
-        slope[i] = prices[i] * (1 - model.spent[i]) - barrier
+        start[i], slope[i] = prices[i], prices[i] * (1 - model.spent[i]) - barrier
         step[i] = -slope[i]
         for j in range(i + 1):
             matrix[i, j] *= prices[i] * prices[j]
-        matrix[i, i] = max(matrix[i, i], 0.0) + barrier + abs(slope[i]) / stride
+        matrix[i, i] = max(matrix[i, i], 0.0) + barrier + abs(slope[i]) / stride[i]
     _cholesky_solve(matrix, step, barrier)
     promise = 0.0
     for i in range(len(prices)):
-        step[i] = min(max(step[i], -2 * stride), 2 * stride)
+        step[i] = min(max(step[i], -2 * _MAX_STRIDE), 2 * _MAX_STRIDE)
         promise -= slope[i] * step[i]
-    return abs(promise) * max(1.0, 0.1 / stride)
+    return abs(promise)
 
 
 @compiled

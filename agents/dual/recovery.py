@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from agents.dual.cell import NOBODY, Cell, Plan, copy_plan, idle_plan, unit_of
-from agents.dual.compiled import compiled
+from agents.dual.compiled import allocating, compiled
 from agents.dual.options import Market, is_distinct, list_options
 from agents.dual.powers import Bench, optimise_powers
 from agents.dual.prices import weigh
@@ -24,7 +24,7 @@ _CHOICE = np.dtype([("m", "i8"), ("n", "i8"), *((name, "f8") for name in _NUMBER
 _SPENT, _STAKE, _COST = range(3)
 
 
-@compiled
+@allocating
 def recover(
     cell: Cell, market: Market, bench: Bench, temperature: float, reach: float, width: int, best: Plan, value: float
 ) -> float:
@@ -50,7 +50,7 @@ def recover(
     return value
 
 
-@compiled
+@allocating
 def _shortlists(cell: Cell, market: Market, temperature: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
     """Each subcarrier's best options, (K, _SHORTLIST), and how many there are."""
     subcarriers, options = len(cell.si), market.options
@@ -76,7 +76,7 @@ def _shortlists(cell: Cell, market: Market, temperature: float, reach: float) ->
     return choices, counts
 
 
-@compiled
+@allocating
 def _beam_search(
     choices: np.ndarray, counts: np.ndarray, transmitters: int, width: int
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -62,8 +62,22 @@ def respond(link: Link, price: float, cap: float) -> tuple[float, float]:
 
 
 @compiled
+def log_power(gain: float, harm: float, leak: float, price: float) -> float:
+    """The x in (0, 1] that maximises gain log(x) - harm log(1 + leak x) - price x, which is concave in log(x)."""
+    linear = price + (harm - gain) * leak
+    root = math.sqrt(linear * linear + 4 * price * leak * gain)
+    return min(2 * gain / (linear + root) if linear > 0 else (root - linear) / (2 * price * leak), 1.0)
+
+
+@compiled
 def full_duplex_powers(unit: Unit, gamma: float, lam: float, p: float, q: float) -> tuple[float, float, float, float]:
-    """A local maximum of (8) within the budgets, from (p, q), and the two slopes. All zero if a link falls silent."""
+    """A local maximum of (8) within the budgets, and the two slopes. All zero if a link falls silent.
+
+    It starts from (p, q), or for p = 0 from the maximum that (8) would have if both SINRs were high.
+    """
+    if p == 0:
+        p = log_power(unit.up_weight, unit.down_weight, unit.cross, gamma)
+        q = log_power(unit.down_weight, unit.up_weight, unit.si, lam)
     p_slope = q_slope = 0.0
     for _ in range(_MAX_STEPS):
         last_p, last_q = p, q

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from agents.dual.cell import NOBODY, Cell, Plan, copy_plan, idle_plan
-from agents.dual.compiled import compiled
-from agents.dual.options import Market, list_options
+from agents.dual.compiled import allocating, compiled
+from agents.dual.options import Market, list_options, pair_ceiling
 from agents.dual.powers import Bench, optimise_powers
 
 _WORK = 40_000  # trial plans x subcarriers
@@ -17,7 +17,7 @@ _MOVES = 16  # options a subcarrier
 _STARTS = ((1.0, 1.0), (1.0, 1e-3), (1e-3, 1.0))  # of a changed pair's powers, since (3) has several local maxima
 
 
-@compiled
+@allocating
 def improve(cell: Cell, market: Market, bench: Bench, dual: float, best: Plan, value: float) -> float:
     """Change one subcarrier of `best`, or two, while that helps and the work allows. Returns the new value.
 
@@ -60,7 +60,7 @@ def _place(plan: Plan, k: int, m: int, n: int, start: tuple[float, float]) -> bo
     return m != NOBODY and n != NOBODY
 
 
-@compiled
+@allocating
 def _moves(cell: Cell, market: Market, reach: float) -> tuple[np.ndarray, np.ndarray]:
     """Each subcarrier's best options, as users (K, _MOVES, 2) and rising shortfalls (K, _MOVES)."""
     subcarriers, num_up, num_down = cell.cross.shape
@@ -75,7 +75,7 @@ def _moves(cell: Cell, market: Market, reach: float) -> tuple[np.ndarray, np.nda
                 if m != NOBODY and n != NOBODY:
                     if not market.full_duplex:
                         continue
-                    value = min(value, market.pairs[k, m, n].ceiling + market.drift[m] + market.drift[num_up])
+                    value = min(value, pair_ceiling(market.pairs[k, m, n], market.drift[m], market.drift[num_up]))
                 elif m == n:
                     continue
                 place = _MOVES

@@ -1,4 +1,4 @@
-"""The network that scores every option and proposes its powers. Relabelling users or subcarriers relabels its output."""
+"""The network that scores every option and proposes its powers. Relabelling its input relabels its output."""
 
 import math
 from typing import Any, NamedTuple

@@ -100,5 +100,5 @@ class Reinforcement(Trainer):
             model.ent_coef = self.settings.entropy_at(steps)
         envs: Any = model.env
         envs.rewards.clear()
-        model.learn(1, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+        model.learn(1, reset_num_timesteps=False, log_interval=None)
         return model.num_timesteps - before, float(np.mean(envs.rewards))
