@@ -96,9 +96,8 @@ def require_train_extra(purpose: str) -> None:
 def import_object(reference: str) -> Any:
     """What "module:name" refers to. The module may lie in the current folder, or be given as a path to a .py file."""
     module_name, _, attribute = reference.rpartition(":")
-    folder = Path.cwd()
-    if module_name.endswith(".py"):
-        folder, module_name = Path(module_name).resolve().parent, Path(module_name).stem
+    file = Path(module_name).resolve() if module_name.endswith(".py") else None
+    folder, module_name = (file.parent, file.stem) if file else (Path.cwd(), module_name)
     if not all(part.isidentifier() for part in (*module_name.split("."), attribute)):
         raise InputError(f"{reference!r} is not of the form my_module:MyClass.")
     if not module_name.startswith("agents.") and str(folder) not in sys.path:
@@ -111,6 +110,11 @@ def import_object(reference: str) -> Any:
             f"Cannot import {module_name}: {type(error).__name__}: {error}. "
             "Check that it imports from the current folder."
         ) from error
+    found = getattr(module, "__file__", None)
+    if file and Path(found or "").resolve() != file:  # Python knows a module by its name alone
+        raise InputError(
+            f"{file} cannot be loaded, because the module name {module_name} is taken by {found}. Rename it."
+        )
     if not hasattr(module, attribute):
         raise unknown(f"name in {module_name}:", attribute, (name for name in vars(module) if name[0] != "_"))
     return getattr(module, attribute)

@@ -1,7 +1,7 @@
 """Where an episode's gains and weights come from: a channel model or a file. Actions play no part here."""
 
-import json
 import os
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,9 +72,24 @@ def open_source(
             raise InputError(f"{name} is {overrides[name]}, but {trace.source} has {count}. Leave it out.")
     source = Source(load_scenario(scenario, **overrides | sizes), trace)
     _refuse_time_fields(source.scenario, f"channels from {trace.source}")
+    if (
+        trace.uplink_weights is not None
+        and source.scenario.proportional_fair
+        and trace.recorded.get("proportional_fair")
+    ):
+        return source._replace(origin=_without_weights(trace))
     if trace.uplink_weights is not None and any(name in overrides for name in _WEIGHT_FIELDS):
         raise InputError(f"{trace.source} holds weights of its own. Leave out the weight settings, or its weights.")
     return source
+
+
+def _without_weights(trace: Trace) -> Trace:
+    """A proportional-fair recording holds the weights after fairness, and it must not be applied twice."""
+    notices = [notice for notice in trace.notices if "uplink_weights" not in notice]
+    notices.append(
+        f"Proportional-fair weights are worked out afresh from the scenario's, not taken from {trace.source}."
+    )
+    return replace(trace, uplink_weights=None, downlink_weights=None, notices=tuple(notices))
 
 
 def replay_notices(scenario: Scenario, overrides: dict[str, Any], trace: Trace) -> list[str]:
@@ -82,7 +97,7 @@ def replay_notices(scenario: Scenario, overrides: dict[str, Any], trace: Trace) 
     notices = []
     if idle := [name for name in _MODEL_FIELDS if name in overrides]:
         notices.append(f"Setting {' and '.join(idle)} has no effect: all gains come from {trace.source}.")
-    recorded, present = json.loads(trace.recorded_scenario or "{}"), scenario.to_dict()
+    recorded, present = trace.recorded, scenario.to_dict()
     changes = [
         f"{name} is {present[name]} and was {recorded[name]}"
         for name in _RADIO_FIELDS

@@ -1,6 +1,8 @@
 """Channels that were measured, traced or recorded, as they are held after reading."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +28,18 @@ class Trace:
     @property
     def size(self) -> Size:
         return Size(*self.gains.inter_node.shape[1:])
+
+    def part(self, rows: slice) -> "Trace":
+        """Some of the snapshots, as views."""
+        up, down = (None if each is None else each[rows] for each in (self.uplink_weights, self.downlink_weights))
+        return replace(
+            self, gains=Gains(*(gain[rows] for gain in self.gains)), uplink_weights=up, downlink_weights=down
+        )
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        """The fields of a recording's scenario. Empty for any other file."""
+        return json.loads(self.recorded_scenario or "{}")
 
     def describe(self, ue_power_w: np.ndarray, bs_power_w: float, noise_w: float) -> str:
         """One line that says what was read. Its SNRs are those with a whole budget on one subcarrier."""

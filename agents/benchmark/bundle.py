@@ -9,7 +9,6 @@ from functools import cached_property
 from pathlib import Path
 
 from agents.registry import CATALOGUE, weights_file
-from fd_env import InputError
 
 CODE, WEIGHTS = "code", "weights"
 _OURS = ("agents", "fd_env", "__main__", "__mp_main__")
@@ -48,7 +47,7 @@ def make_bundle(names: Iterable[str]) -> Bundle:
             sources[name] = name
         else:
             module, _, attribute = name.rpartition(":")
-            module = _imported_from(Path(module)) if module.endswith(".py") else module
+            module = Path(module).resolve().stem if module.endswith(".py") else module
             sources[name] = f"{module}:{attribute}"
             roots |= {_root(module), Path.cwd()}
     for module in list(sys.modules) if roots else ():
@@ -56,15 +55,6 @@ def make_bundle(names: Iterable[str]) -> Bundle:
         if root and file and root in roots and not _is_installed(root) and module.partition(".")[0] not in _OURS:
             files[f"{CODE}/{file.relative_to(root).as_posix()}"] = file.read_bytes()
     return Bundle(files, sources)
-
-
-def _imported_from(file: Path) -> str:
-    """Python knows a module by its name alone, so a second file of that name would silently be the first."""
-    module = file.resolve().stem
-    found = _source_file(module)
-    if found is None or found.resolve() != file.resolve():
-        raise InputError(f"{file} cannot be loaded, because the module name {module} is taken by {found}. Rename it.")
-    return module
 
 
 def _source_file(module: str) -> Path | None:

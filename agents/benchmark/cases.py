@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from agents.benchmark.episode import Episode, open_channel_model
 from agents.benchmark.settings import DEFAULT_EPISODES, Settings
 from agents.streams import Stream, stream_seed
-from fd_env import SCENARIOS, Gains, InputError, Scenario, load_scenario, read_channels
+from fd_env import SCENARIOS, InputError, Scenario, load_scenario, read_channels
 from fd_env.episodes import open_source, replay_notices
 from fd_env.scenario import watts
 from fd_env.trace import Trace
@@ -48,7 +48,7 @@ class Case:
         snapshots = None
         if self.trace is not None:
             start = index % self.distinct_episodes * self.scenario.episode_steps
-            snapshots = _part(self.trace, slice(start, start + self.scenario.episode_steps))
+            snapshots = self.trace.part(slice(start, start + self.scenario.episode_steps))
         return Episode(self.scenario, snapshots, self.channel_model, self.seed, index)
 
 
@@ -86,12 +86,10 @@ def _sweep(settings: Settings) -> list[dict[str, Any]]:
 
 def _case(settings: Settings, overrides: dict[str, Any], trace: Trace | None) -> Case:
     model = open_channel_model(settings.channel_model) if settings.channel_model else None
-    scenario = open_source(settings.scenario, overrides, trace and _without_weights(trace), model).scenario
+    scenario, origin = open_source(settings.scenario, overrides, trace, model)
     episodes = DEFAULT_EPISODES
-    if trace is not None:
-        if scenario.proportional_fair and _recorded(trace).get("proportional_fair"):
-            trace = _without_weights(trace)  # they are proportional-fair weights already
-        open_source(settings.scenario, overrides, trace, None)
+    if isinstance(origin, Trace):
+        trace = origin
         chosen = "episode_steps" in scenario.model_fields_set
         inherited = settings.scenario in SCENARIOS and "episode_steps" not in overrides
         if not chosen or (inherited and trace.episode_steps):
@@ -107,10 +105,8 @@ def _notices(case: Case, overrides: dict[str, Any]) -> Iterator[str]:
         return
     yield from trace.notices
     yield from replay_notices(case.scenario, overrides, trace)
-    recorded = _recorded(trace)
+    recorded = trace.recorded
     fair_again = case.scenario.proportional_fair and bool(recorded.get("proportional_fair"))
-    if fair_again:
-        yield f"Proportional-fair weights are worked out afresh from the scenario's, not taken from {trace.source}."
     changes = [
         f"{field} is {json.dumps(scenario[field])} and was {json.dumps(recorded[field])}"
         for field in _RUN_FIELDS + _FAIR_FIELDS * fair_again
@@ -127,17 +123,3 @@ def _notices(case: Case, overrides: dict[str, Any]) -> Iterator[str]:
 
 def _episodes_in(trace: Trace, scenario: Scenario) -> int:
     return -(-len(trace) // scenario.episode_steps)
-
-
-def _recorded(trace: Trace) -> dict[str, Any]:
-    return json.loads(trace.recorded_scenario or "{}")
-
-
-def _without_weights(trace: Trace) -> Trace:
-    notices = tuple(notice for notice in trace.notices if "uplink_weights" not in notice)
-    return replace(trace, uplink_weights=None, downlink_weights=None, notices=notices)
-
-
-def _part(trace: Trace, rows: slice) -> Trace:
-    up, down = (None if each is None else each[rows] for each in (trace.uplink_weights, trace.downlink_weights))
-    return Trace(Gains(*(gain[rows] for gain in trace.gains)), trace.source, trace.units, up, down)

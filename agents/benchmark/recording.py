@@ -10,10 +10,8 @@ from typing import IO, Self
 import numpy as np
 from numpy.lib import format as npy
 
-from agents import Agent
 from agents.benchmark.cases import Case
 from agents.benchmark.episode import Player
-from agents.benchmark.scoring import as_seen_by
 from fd_env import Allocation, InputError
 from fd_env.files import RECORD_FORMAT_VERSION, atomic_write, check_writable
 from fd_env.files.opening import FilePath, as_path
@@ -41,8 +39,8 @@ class Recorder:
     So workers send back decisions only, episodes may come in any order, and memory holds one slot's gains.
     """
 
-    def __init__(self, path: FilePath, case: Case, agent: Agent) -> None:
-        self._path, self._case, self._agent = as_path(path), case, agent
+    def __init__(self, path: FilePath, case: Case) -> None:
+        self._path, self._case = as_path(path), case
         self._slots = int(case.slots.sum())
         self._arrays: dict[str, IO[bytes]] = {}
         self._starts: dict[str, int] = {}
@@ -58,7 +56,7 @@ class Recorder:
         player = Player(self._case.episode(episode))
         for slot in player.slots():
             allocation = Allocation(*decisions[slot, :-1].reshape(4, -1))
-            seen = as_seen_by(self._agent, player.env.problem, player)
+            seen = player.env.problem
             row = {
                 **player.env.true_problem.gains._asdict(),
                 "uplink_weights": seen.uplink_weights,

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from agents import make, upper_bound
+from agents import upper_bound
 from agents.benchmark.bundle import Bundle, make_bundle
 from agents.benchmark.cases import Case, make_cases
 from agents.benchmark.cluster import connect, run_on_cluster
@@ -55,7 +55,7 @@ def evaluate(
         bundle = _prepare(cases, lineups)
         recorder = None
         if record is not None:
-            recorder = stack.enter_context(Recorder(record, cases[0], make(lineups[0].agents[0], allow_code=True)))
+            recorder = stack.enter_context(Recorder(record, cases[0]))
 
         def collect(outcome: Outcome) -> None:
             for name in outcome.failures:

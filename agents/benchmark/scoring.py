@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents import Agent, make, upper_bound
-from agents.benchmark.episode import Episode, Player, describe, with_weights
+from agents.benchmark.episode import Episode, Player, describe
 from agents.benchmark.fairness import geometric_mean, geometric_mean_bound, jain_index
 from fd_env import Allocation, InfeasibleError, Problem, Scenario
 
@@ -76,11 +76,6 @@ def forget_warm_ups() -> None:
     _warm.clear()
 
 
-def as_seen_by(agent: Agent, problem: Problem, player: Player) -> Problem:
-    """The present slot under the weights that this agent decides by."""
-    return with_weights(problem, player.fixed_weights) if getattr(agent, "fixed_weights", False) is True else problem
-
-
 def _fresh_agent(source: str, episode: Episode) -> Agent:
     """The global generators are seeded too, because users' agents draw from them."""
     seed = episode.agent_seed
@@ -104,10 +99,9 @@ def _play(
     weighted = full_duplex = seconds = 0.0
     for slot in player.slots():
         place, fixed = f"episode {episode.index}, slot {slot}", player.fixed_weights
-        allocation, elapsed = _decide(agent, as_seen_by(agent, player.env.problem, player), place)
+        allocation, elapsed = _decide(agent, player.env.problem, place)
         if decisions is not None:
-            truth = as_seen_by(agent, player.env.true_problem, player)
-            decisions[slot, -1] = upper_bound(truth) if slot_bounds is None else slot_bounds[slot]
+            decisions[slot, -1] = upper_bound(player.env.true_problem) if slot_bounds is None else slot_bounds[slot]
         try:
             slot_rates = player.play(allocation)
         except InfeasibleError as error:

@@ -16,7 +16,7 @@ from agents.dual.options import Market, is_distinct, list_options, set_price
 
 _REACH = 7.0  # options more than this many temperatures below the best have no weight
 _HEATS = (1.5e-2, 3.5e-3, 8e-4, 2e-4)  # the temperatures, as shares of a subcarrier's mean value
-_PATIENCE = 16  # the most passes at one temperature
+_PATIENCE = 40  # the most passes at one temperature
 _BARRIER = 0.05  # in temperatures
 _SETTLED = 0.5  # the prices have settled once a step promises less than this many temperatures
 _MAX_STRIDE = 2.0  # in the logarithm of a price
@@ -60,6 +60,9 @@ def settle_prices(cell: Cell, market: Market) -> tuple[np.ndarray, float]:
     model = Smoothed(np.empty(count), np.empty((count, count)), np.empty(count))
     walk = Walk(np.empty(count), np.zeros(count), np.full(count, _MAX_STRIDE), np.zeros(count))
     history, passes, mean_value = np.empty(_PATIENCE * len(_HEATS) + 1), 0, 1.0
+    # At a low SNR, where the weights are large, a link goes from silence to its whole budget within a narrow range
+    # of its price. Strides shrink there, and a short step then says little about how far the minimum is.
+    horizon = min(0.1, (2 * max(cell.up_weight.max(), cell.down_weight.max())) ** 4)
     for stage, heat in enumerate(_HEATS):
         to_beat, temperature = math.inf, heat * mean_value
         for attempt in range(_PATIENCE):
@@ -72,7 +75,7 @@ def settle_prices(cell: Cell, market: Market) -> tuple[np.ndarray, float]:
                     walk.step[j] *= 0.4
                 to_beat += 0.2 * temperature
             else:
-                promise = _newton_step(model, market.prices, _BARRIER * temperature, walk)
+                promise = _newton_step(model, market.prices, _BARRIER * temperature, horizon, walk)
                 to_beat, settled = softened + 0.2 * temperature, promise < _SETTLED * temperature
             if passes == 1:
                 to_beat, temperature, settled = math.inf, heat * history[0] / subcarriers, False
@@ -148,8 +151,8 @@ def _adapt_strides(model: Smoothed, prices: np.ndarray, barrier: float, walk: Wa
 
 
 @compiled
-def _newton_step(model: Smoothed, prices: np.ndarray, barrier: float, walk: Walk) -> float:
-    """Start a new step from these prices. Returns the fall in G that its slope promises."""
+def _newton_step(model: Smoothed, prices: np.ndarray, barrier: float, horizon: float, walk: Walk) -> float:
+    """Start a step from these prices. Returns the fall in G that it promises, looking at least `horizon` ahead."""
     matrix, (start, step, stride, slope) = model.hessian, walk
     for i in range(len(prices)):
         start[i], slope[i] = prices[i], prices[i] * (1 - model.spent[i]) - barrier
@@ -158,11 +161,13 @@ def _newton_step(model: Smoothed, prices: np.ndarray, barrier: float, walk: Walk
             matrix[i, j] *= prices[i] * prices[j]
         matrix[i, i] = max(matrix[i, i], 0.0) + barrier + abs(slope[i]) / stride[i]
     _cholesky_solve(matrix, step, barrier)
-    promise = 0.0
+    promise = held_back = 0.0
     for i in range(len(prices)):
         step[i] = min(max(step[i], -2 * _MAX_STRIDE), 2 * _MAX_STRIDE)
         promise -= slope[i] * step[i]
-    return abs(promise)
+        if abs(step[i]) > 0.5 * stride[i]:  # damping held it back, so more may lie ahead
+            held_back += abs(slope[i]) * max(horizon - stride[i], 0.0)
+    return abs(promise) + held_back
 
 
 @compiled

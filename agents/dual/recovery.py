@@ -2,26 +2,27 @@
 
 At the best prices a few subcarriers are tied between options, and the budgets hold only for a mix of them. A beam
 search fixes one subcarrier after another while the rest stay mixed. It scores a choice by its rates after every
-transmitter is scaled to its budget, to first order in the logarithm of that scale. The best few plans then get
-exact powers.
+transmitter is scaled to its budget, as if that transmitter had a single link. The best few plans then get exact
+powers.
 """
 
 import math
 
 import numpy as np
 
-from agents.dual.cell import NOBODY, Cell, Plan, copy_plan, idle_plan, unit_of
+from agents.dual.cell import Cell, Plan, copy_plan, idle_plan, unit_of
 from agents.dual.compiled import allocating, compiled
 from agents.dual.options import Market, is_distinct, list_options
 from agents.dual.powers import Bench, optimise_powers
 from agents.dual.prices import weigh
-from agents.dual.response import downlink_at, marginal, uplink_at
+from agents.dual.response import Link, downlink_at, marginal, uplink_at
 
 _SHORTLIST = 12  # options a subcarrier
-# A stake is power x marginal rate: what scaling that power by e would bring.
-_NUMBERS = ("p", "q", "p_stake", "q_stake", "rate", "value", "share")
+# Scaling a power by t is taken to add weight log(1 + (t - 1) stake / weight), which is exact without interference.
+# The stake is power x marginal rate, and this weight is the stake over SINR / (1 + SINR).
+_NUMBERS = ("p", "q", "p_stake", "q_stake", "p_weight", "q_weight", "rate", "share")
 _CHOICE = np.dtype([("m", "i8"), ("n", "i8"), *((name, "f8") for name in _NUMBERS)])
-_SPENT, _STAKE, _COST = range(3)
+_SPENT, _STAKE, _WEIGHT, _COST = range(4)
 
 
 @allocating
@@ -68,12 +69,18 @@ def _shortlists(cell: Cell, market: Market, temperature: float, reach: float) ->
             option, choice = options[top], choices[k, counts[k]]
             unit, p, q = unit_of(cell, k, option.m, option.n), option.p, option.q
             choice.m, choice.n, choice.p, choice.q, choice.share = option.m, option.n, p, q, option.share
-            choice.p_stake = p * max(marginal(uplink_at(unit, p, q), p), 0.0)
-            choice.q_stake = q * max(marginal(downlink_at(unit, p, q), q), 0.0)
+            choice.p_stake, choice.p_weight = _stake(uplink_at(unit, p, q), p)
+            choice.q_stake, choice.q_weight = _stake(downlink_at(unit, p, q), q)
             choice.rate = option.value + market.prices[option.m] * p + market.prices[-1] * q
             option.value = -math.inf
             counts[k] += 1
     return choices, counts
+
+
+@compiled
+def _stake(link: Link, power: float) -> tuple[float, float]:
+    slope = max(marginal(link, power), 0.0)
+    return (slope * power, slope * (power + 1 / link.gain)) if power > 0 else (0.0, 0.0)
 
 
 @allocating
@@ -82,7 +89,7 @@ def _beam_search(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The picks, (plans, K), and the scores of the most promising plans, best first."""
     subcarriers = len(counts)
-    books, next_books = np.zeros((width, transmitters, 3)), np.empty((width, transmitters, 3))
+    books, next_books = np.zeros((width, transmitters, 4)), np.empty((width, transmitters, 4))
     scores, next_scores = np.zeros(width), np.empty(width)
     parents, picked = np.zeros((subcarriers, width), np.int64), np.zeros((subcarriers, width), np.int64)
     for k in range(subcarriers):
@@ -108,7 +115,7 @@ def _beam_search(
                     kept = min(kept + 1, width)
         for state in range(kept):
             for j in range(transmitters):
-                for column in range(3):
+                for column in range(4):
                     next_books[state, j, column] = books[parents[k, state], j, column]
             _book(next_books, state, choices[k, picked[k, state]], 1.0, True)
         books, next_books, scores, next_scores, size = next_books, books, next_scores, scores, kept
@@ -123,12 +130,16 @@ def _beam_search(
 @compiled
 def _book(books: np.ndarray, state: int, choice: np.record, amount: float, keep: bool) -> float:
     """The change in score from adding some amount of a choice to a state. `keep` enters it in the books."""
+    up = choice.m, amount * choice.p, amount * choice.p_stake, amount * choice.p_weight
+    down = books.shape[1] - 1, amount * choice.q, amount * choice.q_stake, amount * choice.q_weight
     change = amount * choice.rate
-    for j, power, stake in ((choice.m, choice.p, choice.p_stake), (books.shape[1] - 1, choice.q, choice.q_stake)):
-        if j != NOBODY and power > 0:
-            spent, stakes = books[state, j, _SPENT] + amount * power, books[state, j, _STAKE] + amount * stake
-            cost = stakes * math.log(spent) if spent > 1e-12 else 0.0
-            change += books[state, j, _COST] - cost
+    for transmitter, power, stake, weight in (up, down):
+        if power != 0:
+            book = books[state, transmitter]
+            spent, stake, weight = book[_SPENT] + power, book[_STAKE] + stake, book[_WEIGHT] + weight
+            used = spent > 1e-12 and weight > 1e-12 and stake > 0
+            cost = -weight * math.log1p(min(stake / weight, 1.0) * (1 / spent - 1)) if used else 0.0
+            change += book[_COST] - cost
             if keep:
-                books[state, j, _SPENT], books[state, j, _STAKE], books[state, j, _COST] = spent, stakes, cost
+                book[_SPENT], book[_STAKE], book[_WEIGHT], book[_COST] = spent, stake, weight, cost
     return change

@@ -12,7 +12,8 @@ from agents.dual.compiled import allocating, compiled
 from agents.dual.options import Market, list_options, pair_ceiling
 from agents.dual.powers import Bench, optimise_powers
 
-_WORK = 40_000  # trial plans x subcarriers
+_WORK = 2.5e7  # trial plans x subcarriers squared, for each unit of the relative gap
+_MAX_GAP = 0.03
 _MOVES = 16  # options a subcarrier
 _STARTS = ((1.0, 1.0), (1.0, 1e-3), (1e-3, 1.0))  # of a changed pair's powers, since (3) has several local maxima
 
@@ -25,7 +26,7 @@ def improve(cell: Cell, market: Market, bench: Bench, dual: float, best: Plan, v
     """
     subcarriers = len(cell.si)
     users, shortfall = _moves(cell, market, dual - value)
-    trial, trials = idle_plan(subcarriers), _WORK // subcarriers**2
+    trial, trials = idle_plan(subcarriers), int(_WORK * min(1 - value / dual, _MAX_GAP)) // subcarriers**2
     apart = 0  # 0 changes one subcarrier; otherwise also the one this far on
     while apart <= subcarriers // 2 and trials > 0:
         before = value

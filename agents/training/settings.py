@@ -11,11 +11,11 @@ from fd_env.errors import invalid, unknown
 FORMAT_VERSION = 1
 
 DEFAULTS: dict[str, dict[str, Any]] = {
-    "ppo": {"steps": 80_000, "learning_rate": 3e-3, "batch": 32, "entropy": 0.0, "width": 16},
+    "ppo": {"steps": 50_000, "learning_rate": 3e-3, "batch": 32, "entropy": 0.0, "width": 16},
     "ppo_mlp": {"steps": 1_000_000, "learning_rate": 3e-4, "batch": 256, "entropy": 0.0, "width": 128},
     "sac_mlp": {"steps": 100_000, "learning_rate": 3e-4, "batch": 256, "entropy": 1e-4, "width": 128},
-    "direct": {"steps": 80_000, "learning_rate": 5e-3, "batch": 16, "entropy": 0.2, "width": 16},
-    "imitation": {"steps": 80_000, "learning_rate": 5e-3, "batch": 16, "entropy": 0.0, "width": 16},
+    "direct": {"steps": 50_000, "learning_rate": 5e-3, "batch": 16, "entropy": 0.2, "width": 16},
+    "imitation": {"steps": 50_000, "learning_rate": 5e-3, "batch": 16, "entropy": 0.0, "width": 16},
 }
 MLP_ALGORITHMS = ("ppo_mlp", "sac_mlp")
 FREE_ON_RESUME = ("steps", "time_limit_s", "device", "threads")

@@ -1,11 +1,9 @@
 """What a run trains and validates on: its scenarios, and the channels of each."""
 
-import json
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from agents.training.settings import MLP_ALGORITHMS, Settings
-from fd_env import ChannelModel, FullDuplexVectorEnv, Gains, InputError, Scenario
+from fd_env import ChannelModel, FullDuplexVectorEnv, InputError, Scenario
 from fd_env.episodes import Source, open_source, replay_notices
 from fd_env.observation import Layout
 from fd_env.trace import Trace
@@ -37,18 +35,22 @@ def open_task(
     sources = [open_source(scenario, settings.set, trace, channel_model) for scenario in scenarios]
     if settings.algo in MLP_ALGORITHMS and len({Layout.of_scenario(source.scenario) for source in sources}) > 1:
         raise InputError(f"{settings.algo} takes one size of cell, and the mix has several. Use ppo or direct.")
-    if trace is None:
-        return Task(sources, sources, [])
-    kept, held_out, notice = _split(trace)
-    notices = [*trace.notices, *replay_notices(sources[0].scenario, settings.set, trace), notice]
-    training, validation = ([source._replace(origin=part) for source in sources] for part in (kept, held_out))
-    return Task(training, validation, notices)
+    task = Task([], [], [])
+    for scenario, origin in sources:
+        kept = held_out = origin
+        if isinstance(origin, Trace):
+            kept, held_out, split = _split(origin)
+            notices = (*origin.notices, *replay_notices(scenario, settings.set, origin), split)
+            task.notices.extend(notice for notice in notices if notice not in task.notices)
+        task.training.append(Source(scenario, kept))
+        task.validation.append(Source(scenario, held_out))
+    return task
 
 
 def recorded_scenario(trace: Trace) -> dict[str, Any]:
     if trace.recorded_scenario is None:
         raise InputError(f"{trace.source} holds no allocations. Make demonstrations with evaluate.py --record.")
-    return json.loads(trace.recorded_scenario)
+    return trace.recorded
 
 
 def cells_in_batch(settings: Settings, scenario: Scenario) -> int:
@@ -75,9 +77,4 @@ def _split(trace: Trace) -> tuple[Trace, Trace, str]:
         f"Training on the first {cut:,} snapshots of {trace.source}, and validating on the last {len(trace) - cut:,}. "
         "Evaluate on another file: this one is no longer unseen."
     )
-    return _part(trace, slice(cut)), _part(trace, slice(cut, None)), notice
-
-
-def _part(trace: Trace, rows: slice) -> Trace:
-    up, down = (None if each is None else each[rows] for each in (trace.uplink_weights, trace.downlink_weights))
-    return replace(trace, gains=Gains(*(gain[rows] for gain in trace.gains)), uplink_weights=up, downlink_weights=down)
+    return trace.part(slice(cut)), trace.part(slice(cut, None)), notice

@@ -1,0 +1,36 @@
+# Every target makes .venv and installs what it needs first.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: evaluate test bench figures leaderboard
+
+evaluate: .venv/.base
+	$(BIN)/python evaluate.py --agent dual_cccp half_duplex
+
+test: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python -c "import agents, fd_env; env = fd_env.FullDuplexEnv(); env.reset(); agents.upper_bound(env.problem)"
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks.speed
+
+figures: .venv/.base
+	$(BIN)/python -m benchmarks.figures
+
+leaderboard: .venv/.train
+	$(BIN)/python -m benchmarks.leaderboard
+
+$(BIN)/python:
+	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=python3.11')"
+	$(PYTHON) -m venv .venv
+
+.venv/.dev .venv/.bench .venv/.train: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
+	touch $@
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@

@@ -1,0 +1,55 @@
+import json
+
+import pytest
+import torch
+from safetensors.torch import save_file
+
+import agents
+import fd_env
+from agents.learned.weights import read_weights
+from agents.registry import PRETRAINED
+from agents.training.settings import Settings
+from fd_env.files import read_toml
+
+
+@pytest.mark.parametrize(("name", "share"), [("ppo", 0.99), ("direct", 0.997)])
+@pytest.mark.parametrize("scenario", ["paper", "strong_sic", "pico", "priority"])
+def test_the_pretrained_policies_are_near_the_bound(name, share, scenario, draw, mbps):
+    problems = draw(scenario, 30)
+    assert mbps(agents.make(name), problems).sum() >= share * sum(agents.upper_bounds(problems))
+
+
+def test_direct_runs_on_a_size_that_it_never_saw(draw, mbps):
+    problems = draw("large", 2)
+    assert mbps(agents.make("direct"), problems).sum() >= 0.99 * sum(agents.upper_bounds(problems))
+
+
+def test_the_pretrained_files_are_small_and_come_with_their_commands():
+    files = list(PRETRAINED.glob("*.safetensors"))
+    assert len(files) == 3
+    assert sum(file.stat().st_size for file in files) < 2e6
+    for file in files:
+        header = read_weights(file).header
+        assert header["command"] in file.with_suffix(".toml").read_text()
+        assert Settings.of(header["settings"]) == Settings.of(read_toml(file.with_suffix(".toml")))
+
+
+def test_a_policy_calls_no_solver(monkeypatch, draw, mbps):
+    monkeypatch.setattr("agents.dual.agent.solve", None)
+    assert mbps(agents.make("ppo"), draw("pico", 1))[0] > 0
+
+
+@pytest.mark.parametrize(
+    ("write", "message"),
+    [
+        (lambda file: file.write_bytes((PRETRAINED / "ppo.safetensors").read_bytes()[:-9]), "damaged"),
+        (lambda file: torch.save({"a": torch.ones(1)}, file), "not a weights file"),
+        (lambda file: save_file({"a": torch.ones(1)}, file), "not a weights file"),
+        (lambda file: save_file({}, file, {"fd-ofdma": json.dumps({"format_version": 2})}), "Upgrade fd-ofdma"),
+    ],
+    ids=["cut off", "a pickle", "someone else's", "from the future"],
+)
+def test_a_bad_file_is_explained(write, message, tmp_path):
+    write(tmp_path / "best.safetensors")
+    with pytest.raises(fd_env.InputError, match=message):
+        agents.make(tmp_path)
