@@ -1,4 +1,4 @@
-"""The cost of a step, as a ratio to a reference timed in the same run: `python -m benchmarks.environment`."""
+"""The cost of a step, as a ratio to a reference timed in the same run."""
 
 import time
 from collections.abc import Callable
@@ -79,8 +79,3 @@ def _normals(steps: int) -> Work:
             rng.standard_normal((CELLS, 2 * GAINS)).view(complex)
 
     return work
-
-
-if __name__ == "__main__":
-    for what, measured, target in rows():
-        print(f"{what}: {measured}; target: {target}")

@@ -1,9 +1,7 @@
 """Redraws `docs/images/` and rewrites the measured tables in `docs/paper.md`: `python -m benchmarks.figures`."""
 
-import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +14,9 @@ import agents
 from agents.benchmark import evaluate, style
 from agents.benchmark.results import Point
 from agents.benchmark.statistics import Estimate, mean, ratio
+from benchmarks.pages import DOCS, table, write_tables
 from fd_env import FullDuplexEnv
 
-DOCS = Path(__file__).parents[1] / "docs"
 DROPS, DPI = 100, 120
 ORACLE, HALF, BLIND = "dual_cccp", "half_duplex", "dual_no_si"
 STAGED = ("uplink_first", "downlink_first")
@@ -148,7 +146,7 @@ def tables(studies: dict[str, Study], by_cell: dict[str, Sweep]) -> dict[str, st
     """The Markdown for each marked place in the page."""
 
     def by_loss(heading: str, rows: dict[str, Callable[[Study], str]]) -> str:
-        return _table([heading, *studies], [[text, *map(cell, studies.values())] for text, cell in rows.items()])
+        return table([heading, *studies], [[text, *map(cell, studies.values())] for text, cell in rows.items()])
 
     claims: dict[str, Callable[[Study], str]] = {
         "Fig. 2(a): the proposed algorithm always beats both rivals": lambda s: _ranking(s.user_power),
@@ -181,7 +179,7 @@ def tables(studies: dict[str, Study], by_cell: dict[str, Sweep]) -> dict[str, st
         "claims": by_loss("claim", claims),
         "causes": by_loss(f"`{ORACLE}`", causes),
         "limits": by_loss("measured", limits),
-        "gains": _table(["`si_gain_db`", *by_cell], gains[::-1]),
+        "gains": table(["`si_gain_db`", *by_cell], gains[::-1]),
     }
 
 
@@ -212,21 +210,6 @@ def _ceiling_percent(point: Point) -> Estimate:
 def _percent(estimate: Estimate) -> str:
     digits = 2 if abs(estimate.mean) < 1 else 1
     return f"{estimate.mean:z.{digits}f} ± {estimate.half_width:.{digits}f}%"
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
-
-
-def write_tables(page: Path, contents: dict[str, str]) -> None:
-    """Replace what stands between `<!-- NAME -->` and `<!-- end -->`, and print it."""
-    text = page.read_text(encoding="utf-8")
-    for name, table in contents.items():
-        text, found = re.subn(rf"(?s)(<!-- {name} -->).*?(<!-- end -->)", rf"\1\n\n{table}\n\n\2", text)
-        if found != 1:
-            raise RuntimeError(f"{page} must have one place marked <!-- {name} -->.")
-        print(table, end="\n\n")
-    page.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How the cost of reading a channel file grows with its size. Run as `python -m benchmarks.files`."""
+"""How the cost of reading a channel file grows with its size."""
 
 import statistics
 import tempfile
@@ -102,8 +102,3 @@ def rows() -> list[tuple[str, str, str]]:
             results.append((f"{what}: time", f"{time_ratio(small, large):.1f}x", target))
             results.append((f"{what}: peak memory", f"{peak_bytes(large) / peak_bytes(small):.1f}x", target))
     return results
-
-
-if __name__ == "__main__":
-    for what, measured, target in rows():
-        print(f"{what:<68} {measured:>6}  ({target})")

@@ -3,6 +3,7 @@
 from itertools import pairwise
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 
 from agents.learned.choices import best_action
@@ -25,6 +26,18 @@ class EquivariantActor(nn.Module):
         return {"kind": "equivariant"} | {
             name: getattr(self.network, name) for name in ("width", "depth", "predictive")
         }
+
+
+class Standardise(nn.Module):
+    """Shifts and scales each input by fixed amounts."""
+
+    def __init__(self, mean: Tensor, spread: Tensor) -> None:
+        super().__init__()
+        self.register_buffer("mean", mean.clone())
+        self.register_buffer("spread", spread.clone())
+
+    def forward(self, observation: Tensor) -> Tensor:
+        return (observation - self.get_buffer("mean")) / self.get_buffer("spread")
 
 
 class MlpActor(nn.Module):
@@ -55,7 +68,8 @@ def build_actor(spec: dict[str, Any]) -> Actor:
     if spec["kind"] == "equivariant":
         return EquivariantActor(Network(spec["width"], spec["depth"], spec["predictive"]))
     size, reports, expected = spec["layout"]
-    layout, layers = Layout(Size(*size), reports, expected), list[nn.Module]()
+    layout = Layout(Size(*size), reports, expected)
+    layers: list[nn.Module] = [Standardise(torch.zeros(layout.length), torch.ones(layout.length))]
     for inputs, outputs in pairwise([layout.length, *spec["widths"]]):
         layers += [nn.Linear(inputs, outputs), nn.ReLU()]
     return MlpActor(layers[:-1] + [nn.Tanh()] * spec["squashed"], layout)

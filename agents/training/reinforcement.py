@@ -7,13 +7,16 @@ observation already price its effect on later slots.
 from typing import Any
 
 import numpy as np
+import torch
+from gymnasium import Space
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
-from torch import nn
+from torch import Tensor, nn
 
 from agents.learned import EquivariantPolicy, VecEnvAdapter
-from agents.learned.actors import EquivariantActor, MlpActor
+from agents.learned.actors import EquivariantActor, MlpActor, Standardise
 from agents.learned.policy import MBPS_PER_NAT
 from agents.training.settings import Settings
 from agents.training.task import Task, cells_in_batch, make_envs
@@ -23,7 +26,7 @@ from fd_env.fairness import reference_mbps
 from fd_env.observation import Layout
 from fd_env.rates import mbps_per_nat
 
-_ROLLOUT_BATCHES = 4
+_SAMPLE = 128  # observations that fix the standardisation
 _SAC_CELLS, _SAC_BUFFER_BYTES = 16, 2**28
 
 
@@ -47,12 +50,24 @@ class _Scaled(VecEnvAdapter):
         return observation, (reward + self._offset) * self._gain, done, infos
 
 
+class _Inputs(BaseFeaturesExtractor):
+    """Standardises an MLP's inputs, as a frozen `VecNormalize` would, but travels with the weights."""
+
+    def __init__(self, observation_space: Space[Any], sample: Tensor) -> None:
+        super().__init__(observation_space, sample.shape[1])
+        self.standardise = Standardise(sample.mean(0), sample.std(0, correction=0).clamp(min=0.1))
+
+    def forward(self, observation: Tensor) -> Tensor:
+        return self.standardise(observation)
+
+
 class Reinforcement(Trainer):
     """One Stable-Baselines3 model for each scenario of the mix. They share a policy and take turns."""
 
     def __init__(self, settings: Settings, task: Task) -> None:
         self.settings, self._rate, self._turn = settings, settings.learning_rate, 0
-        self._models = [self._build(source, task.predictive) for source in task.training]
+        shape = self._policy_shape(task)
+        self._models = [self._build(source, shape) for source in task.training]
         policy = self.model = self._models[0].policy
         for model in self._models:
             model.policy = policy
@@ -61,28 +76,42 @@ class Reinforcement(Trainer):
         if settings.algo == "ppo":
             self.actor, self.optimisers = EquivariantActor(policy.network), [policy.optimizer]
         elif settings.algo == "ppo_mlp":
-            self.actor = MlpActor([*policy.mlp_extractor.policy_net, policy.action_net], layout)
+            self.actor = MlpActor(
+                [policy.features_extractor.standardise, *policy.mlp_extractor.policy_net, policy.action_net], layout
+            )
             self.optimisers = [policy.optimizer]
         else:
-            self.actor = MlpActor([*policy.actor.latent_pi, policy.actor.mu, nn.Tanh()], layout)
+            actor = policy.actor
+            self.actor = MlpActor([actor.features_extractor.standardise, *actor.latent_pi, actor.mu, nn.Tanh()], layout)
             self.optimisers = [policy.actor.optimizer, policy.critic.optimizer]
             for model in self._models:
                 model._create_aliases()
 
-    def _build(self, source: Source, predictive: bool) -> Any:
-        settings, scenario = self.settings, source.scenario
-        common: dict[str, Any] = {"learning_rate": lambda _: self._rate, "gamma": 0.0, "device": settings.device}
+    def _policy_shape(self, task: Task) -> dict[str, Any]:
+        settings = self.settings
         if settings.algo == "ppo":
-            cells = cells_in_batch(settings, scenario)
-            shape = {"width": settings.width, "depth": settings.depth, "predictive": predictive}
-            common |= {"n_steps": _ROLLOUT_BATCHES, "batch_size": cells, "n_epochs": 1, "vf_coef": 0.05}
-            return PPO(EquivariantPolicy, _Scaled(source, cells, MBPS_PER_NAT), policy_kwargs=shape, **common)
+            return {"width": settings.width, "depth": settings.depth, "predictive": task.predictive}
+        seeds = (self.seed_at(0, len(task.training) + member) for member in range(len(task.training)))
+        sample = [
+            make_envs(source, _SAMPLE).reset(seed=seed)[0] for source, seed in zip(task.training, seeds, strict=True)
+        ]
+        return {
+            "net_arch": [settings.width] * settings.depth,
+            "activation_fn": nn.ReLU,
+            "features_extractor_class": _Inputs,
+            "features_extractor_kwargs": {"sample": torch.from_numpy(np.concatenate(sample))},
+        }
+
+    def _build(self, source: Source, shape: dict[str, Any]) -> Any:
+        settings, scenario = self.settings, source.scenario
+        common: dict[str, Any] = {"learning_rate": lambda _: self._rate, "gamma": 0.0, "policy_kwargs": shape}
+        common |= {"device": settings.device, "batch_size": cells_in_batch(settings, scenario)}
+        if settings.algo == "ppo":
+            envs = _Scaled(source, common["batch_size"], MBPS_PER_NAT)
+            return PPO(EquivariantPolicy, envs, n_steps=4, n_epochs=1, vf_coef=0.05, **common)
         gain = 0.1 / scenario.num_subcarriers  # rewards near 1
-        shape = {"net_arch": [settings.width] * settings.depth, "activation_fn": nn.ReLU}  # type: ignore[dict-item]
-        common |= {"batch_size": settings.batch, "policy_kwargs": shape}
         if settings.algo == "ppo_mlp":
-            shape["log_std_init"] = -1
-            return PPO("MlpPolicy", _Scaled(source, settings.batch, gain), n_steps=8, n_epochs=3, **common)
+            return PPO("MlpPolicy", _Scaled(source, common["batch_size"], gain), n_steps=8, n_epochs=2, **common)
         envs = _Scaled(source, _SAC_CELLS, gain)
         slots = min(50_000, _SAC_BUFFER_BYTES // (8 * Layout.of_scenario(scenario).length))
         return SAC("MlpPolicy", envs, buffer_size=slots, learning_starts=0, ent_coef=settings.entropy, **common)

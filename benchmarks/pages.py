@@ -1,0 +1,37 @@
+"""Writing measured tables into the docs, so that no figure there is typed by hand."""
+
+import os
+import platform
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from agents.benchmark.settings import versions
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def machine() -> str:
+    """The hardware and the versions behind a timing."""
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    software = ", ".join(
+        f"{name} {version}" for name, version in versions().items() if name in ("python", "numpy", "numba", "torch")
+    )
+    return f"Measured on {os.cpu_count()} cores of {named[1] if named else platform.machine()}, with {software}."
+
+
+def write_tables(page: Path, contents: dict[str, str]) -> None:
+    """Replace what stands between `<!-- NAME -->` and `<!-- end -->`, and print it."""
+    text = page.read_text(encoding="utf-8")
+    for name, content in contents.items():
+        text, found = re.subn(rf"(?s)(<!-- {name} -->).*?(<!-- end -->)", rf"\1\n\n{content}\n\n\2", text)
+        if found != 1:
+            raise RuntimeError(f"{page} must have one place marked <!-- {name} -->.")
+        print(content, end="\n\n", flush=True)
+    page.write_text(text, encoding="utf-8")

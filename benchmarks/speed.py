@@ -1,0 +1,19 @@
+"""Measures every figure in `docs/performance.md` and rewrites its tables: `make bench`, on an idle machine."""
+
+from benchmarks import environment, files, scip, solver
+from benchmarks.pages import DOCS, machine, table, write_tables
+
+
+def main() -> None:
+    page, header = DOCS / "performance.md", ("what", "measured", "target")
+    write_tables(page, {"machine": machine()})
+    write_tables(
+        page, {"oracle": table(solver.HEADER, [solver.against_the_yardstick(name) for name in solver.SCENARIOS])}
+    )
+    write_tables(page, {"scale": table(header, solver.rows() + environment.rows())})
+    write_tables(page, {"files": table(header, files.rows())})
+    write_tables(page, {"scip": table(scip.HEADER, [scip.row(name) for name in solver.SCENARIOS[:3]])})
+
+
+if __name__ == "__main__":
+    main()
