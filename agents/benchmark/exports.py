@@ -17,6 +17,7 @@ def to_json(results: Results) -> str:
         "format_version": FORMAT_VERSION,
         "seed": first.seed,
         "versions": versions(),
+        "earlier_versions": results.earlier_versions,
         "channels": first.trace and first.trace.source,
         "channel_model": first.channel_model,
         "baseline": results.baseline,

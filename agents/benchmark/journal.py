@@ -38,16 +38,21 @@ class Journal:
             if (self.folder / name).exists():
                 raise InputError(f"{self.folder} holds {name} but no {SETTINGS}. Use another --out.")
 
-    def begin(self, settings: dict[str, Any]) -> None:
-        """Store the settings of a new run, or refuse those that differ from the stored ones."""
-        text = json.dumps({"format_version": FORMAT_VERSION, "settings": settings}, indent=2)
+    def begin(self, settings: dict[str, Any]) -> dict[str, str]:
+        """Store the settings of a new run, or refuse those that differ from the stored ones.
+
+        Returns the versions that the run began with, of the packages that have changed since.
+        """
+        text = json.dumps({"format_version": FORMAT_VERSION, "versions": versions(), "settings": settings}, indent=2)
         if not self.started:
             with atomic_write(self.folder / SETTINGS) as stream:
                 stream.write(f"{text}\n".encode())
-        elif change := _first_change(self._stored_settings(), json.loads(text)["settings"]):
+        stored_settings, stored_versions = self._stored()
+        if change := _first_change(stored_settings, json.loads(text)["settings"]):
             raise InputError(
                 f"Cannot resume {self.folder}: {change}. Repeat the first command as it was, or use another --out."
             )
+        return dict(sorted(stored_versions.items() - versions().items()))
 
     def read(self) -> Iterator[Outcome]:
         if not (self.folder / EPISODES).exists():
@@ -70,25 +75,28 @@ class Journal:
         with (self.folder / EPISODES).open("ab") as stream:
             stream.write(data)
 
-    def _stored_settings(self) -> dict[str, Any]:
+    def _stored(self) -> tuple[dict[str, Any], dict[str, str]]:
         file = self.folder / SETTINGS
         try:
             stored = json.loads(file.read_bytes())
             if (version := stored["format_version"]) == FORMAT_VERSION:
-                return dict(stored["settings"])
+                return dict(stored["settings"]), dict(stored["versions"])
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{file} is damaged, so the run cannot be resumed. Use another --out.") from None
-        raise InputError(f"{file} has format_version {version}, not {FORMAT_VERSION}. Use the release that wrote it.")
+        raise InputError(f"{file} has format_version {version}, not {FORMAT_VERSION}. Upgrade fd-ofdma.")
 
 
 def identify(cases: list[Case], rows: Rows, bundle: Bundle, record: bool) -> dict[str, Any]:
     """All that decides a run's numbers. Files count by their contents."""
     first = cases[0]
+    fields = first.scenario.to_dict()
     return {
         "agents": rows,
         "sweep": [case.value for case in cases],
-        "scenario": first.scenario.to_dict(),
-        "swept scenarios": _digest(json.dumps([case.scenario.to_dict() for case in cases]).encode()),
+        "scenario": fields,
+        "swept fields": [
+            {name: value for name, value in case.scenario.to_dict().items() if value != fields[name]} for case in cases
+        ],
         "seed": first.seed,
         "channel file": first.trace and _trace_digest(first.trace),
         "channel model": first.channel_model,
@@ -100,7 +108,6 @@ def identify(cases: list[Case], rows: Rows, bundle: Bundle, record: bool) -> dic
         "source file": {
             path.removeprefix(f"{CODE}/"): _digest(data) for path, data in bundle.files.items() if path.startswith(CODE)
         },
-        "version of": versions(),
     }
 
 

@@ -101,6 +101,7 @@ class Results:
     swept: str | None  # the field
     baseline: str | None
     rows: dict[str, tuple[str, ...]]  # the agents behind each label
+    earlier_versions: dict[str, str]  # of the packages that changed before the run was resumed
 
     def differences(self, point: Point) -> dict[str, Difference]:
         """Every other row against the baseline, if that has results at this point."""

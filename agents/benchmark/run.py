@@ -50,6 +50,7 @@ def evaluate(
     for notice in notices:
         say(notice)
     tallies = [Tally(case, lineup) for case, lineup in zip(cases, lineups, strict=True)]
+    earlier: dict[str, str] = {}
     with ExitStack() as stack:
         client = None if cluster is None else stack.enter_context(connect(cluster))
         bundle = _prepare(cases, lineups)
@@ -66,7 +67,9 @@ def evaluate(
                 recorder.add(outcome.episode, outcome.decisions)
 
         if journal:
-            journal.begin(identify(cases, rows, bundle, record is not None))
+            if earlier := journal.begin(identify(cases, rows, bundle, record is not None)):
+                changed = ", ".join(map(" ".join, earlier.items()))
+                say(f"The run began under other versions: {changed}. Its kept episodes are not played again.")
             stack.push(_suggesting_resume(journal))
             for outcome in journal.read():
                 collect(outcome)
@@ -87,7 +90,7 @@ def evaluate(
             recorder.save()
     name = Path(settings.scenario).name if isinstance(settings.scenario, str | os.PathLike) else "custom"
     return Results(
-        points, name, tuple(settings.overrides), settings.sweep[0] if settings.sweep else None, baseline, rows
+        points, name, tuple(settings.overrides), settings.sweep[0] if settings.sweep else None, baseline, rows, earlier
     )
 
 

@@ -70,6 +70,24 @@ def test_changed_settings_are_refused(change, message, small, tmp_path):
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
+def test_a_sweep_of_another_field_over_the_same_values_is_refused(small, tmp_path):
+    options = {"agents": ["greedy"], "overrides": small, "episodes": 1, "out": tmp_path, "resume": True}
+    evaluate(**options, sweep=("uplink_weights", [1, 2]))
+    with pytest.raises(InputError, match="swept fields was"):
+        evaluate(**options, sweep=("downlink_weights", [1, 2]))
+
+
+def test_a_run_goes_on_after_an_upgrade_and_says_so(small, tmp_path, numbers):
+    options = {"overrides": small, "episodes": 2, "out": tmp_path, "resume": True}
+    first = evaluate(["greedy"], **options)
+    stored = json.loads((tmp_path / "evaluation.json").read_text())
+    stored["versions"]["numpy"] = "1.0"
+    (tmp_path / "evaluation.json").write_text(json.dumps(stored))
+    resumed = evaluate(["greedy"], **options)
+    assert numbers(resumed) == numbers(first)
+    assert (first.earlier_versions, resumed.earlier_versions) == ({}, {"numpy": "1.0"})
+
+
 def test_changed_files_are_refused(channel_file, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     source = "import agents\ndef build(): return agents.make('greedy')\n"
