@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -54,6 +55,8 @@ def make(name: str | os.PathLike[str], *, allow_code: bool = False) -> Agent:
         return _from_file(file, allow_code)
     name = os.fspath(name)
     if name in CATALOGUE:
+        if Path(name, BEST_WEIGHTS).is_file():
+            warnings.warn(f"{name} is the built-in agent. For your run in that folder, write ./{name}", stacklevel=1)
         source = CATALOGUE[name].source
         return import_object(f"agents.{source}")() if ":" in source else _from_file(PRETRAINED / source, False)
     if ":" in name:

@@ -96,7 +96,7 @@ def _train(arguments: argparse.Namespace, command: str) -> int:
             say("Compiling the solver, for the validation bound. This happens once and takes under a minute.")
         try:
             run = Run(trainer, task, folder, {name: description[name] for name in ("command", "settings", "versions")})
-            show_training(run, settings, folder)
+            show_training(run, settings, folder, arguments.channel_model)
         except (KeyboardInterrupt, OSError) as stop:
             stop.add_note("Add --resume to go on from the last checkpoint.")
             raise

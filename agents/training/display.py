@@ -5,7 +5,9 @@ import shlex
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from agents.benchmark.lineup import ALL
 from agents.benchmark.text import printable
+from agents.registry import CATALOGUE
 from agents.training.folder import RunFolder
 from agents.training.history import Point
 from agents.training.loop import Run
@@ -16,7 +18,7 @@ def say(line: str) -> None:
     print(printable(line), flush=True)
 
 
-def show_training(run: Run, settings: Settings, folder: RunFolder) -> None:
+def show_training(run: Run, settings: Settings, folder: RunFolder, channel_model: str | None) -> None:
     """Train, with a line for each checkpoint, a bar in a terminal, and a summary."""
     history, console = run.history, Console()
     rivals = ", ".join(f"{name} {gap:.3f}%" for name, gap in history.references.items())
@@ -29,17 +31,20 @@ def show_training(run: Run, settings: Settings, folder: RunFolder) -> None:
     if history.points[-1].steps < settings.steps:
         say("The time limit has passed. Add --resume to go on.")
     say(f"Best: a gap of {history.best.validation_gap_percent:.3f}% after {history.best.steps:,} slots.")
-    say(f"Score it with: python evaluate.py --agent {shlex.quote(str(folder.path))}{_cell_flags(settings)}")
+    name = f"./{folder.path}" if str(folder.path) in (*CATALOGUE, ALL) else str(folder.path)
+    say(f"Score it with: python evaluate.py {shlex.join(['--agent', name, *_cell_flags(settings, channel_model)])}")
 
 
 def _line(point: Point) -> str:
     return f"{point.steps:>12,} slots {point.seconds:>7.0f} s   validation gap {point.validation_gap_percent:7.3f}%"
 
 
-def _cell_flags(settings: Settings) -> str:
+def _cell_flags(settings: Settings, channel_model: str | None) -> list[str]:
     """The flags that give `evaluate.py` the cell that was trained on."""
     flags = (
         ["--scenario", settings.scenario] if isinstance(settings.scenario, str) and settings.scenario != "paper" else []
     )
     pairs = [f"{name}={str(value).replace(' ', '')}" for name, value in settings.set.items()]
-    return "".join(f" {shlex.quote(flag)}" for flag in flags + ["--set"] * bool(pairs) + pairs)
+    flags += ["--set", *pairs] if pairs else []
+    flags += ["--channel-model", channel_model] if channel_model else []
+    return flags + ["--channels", "A_FILE_NOT_TRAINED_ON"] * bool(settings.channels)

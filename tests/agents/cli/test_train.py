@@ -157,6 +157,13 @@ def test_an_existing_run_is_kept_unless_asked(flags, capsys):
     assert (log("run")[-1]["steps"], Path("run/notes.txt").read_text()) == ("8", "mine")
 
 
+def test_a_run_that_is_named_like_a_built_in_agent_is_not_mistaken_for_it(flags, capsys):
+    assert main([*flags, "--steps", "32", "--out", "ppo"]) == 0
+    assert "evaluate.py --agent ./ppo --set num_uplink_users=2" in capsys.readouterr().out
+    with pytest.warns(UserWarning, match="ppo is the built-in agent. For your run in that folder, write ./ppo"):
+        assert agents.make("ppo") is not agents.make("./ppo")
+
+
 def test_a_time_limit_stops_a_run_that_can_then_go_on(flags, capsys):
     assert main([*flags, "--algo", "direct", "--steps", "1e9", "--time-limit", "0.5", "--out", "run"]) == 0
     assert "time limit has passed" in capsys.readouterr().out
