@@ -57,7 +57,7 @@ class HalfDuplex(DualCCCP):
 
 
 class PlainDualCCCP(DualCCCP):
-    """The paper's iteration as printed."""
+    """The paper's own iteration, with the errata's repairs."""
 
     def _run(self, problem: Problem) -> Result:
         return solve_plain(arrays(problem))

@@ -7,9 +7,10 @@ import numpy as np
 
 from agents.dual.cell import NOBODY, Cell
 from agents.dual.compiled import allocating, compiled
-from agents.dual.response import full_duplex_powers
+from agents.dual.response import Powers, full_duplex_powers
 from agents.dual.unit import Unit, lagrangian, water_fill
 
+_FEW = 4  # on so few subcarriers one missed maximum shows in the total, and a second start costs little
 # Users, powers, how fast each power drops as its price rises, the value (7), and the soft share of the subcarrier.
 _NUMBERS = ("p", "q", "p_slope", "q_slope", "value", "share")
 OPTION = np.dtype([("m", "i8"), ("n", "i8"), *((name, "f8") for name in _NUMBERS)])
@@ -91,6 +92,8 @@ def list_options(cell: Cell, market: Market, k: int, reach: float) -> tuple[int,
                 cell.up[k, m], cell.down[k, n], cell.si[k], cell.cross[k, m, n], cell.up_weight[m], cell.down_weight[n]
             )
             powers = full_duplex_powers(unit, prices[m], lam, pair.p, pair.q)
+            if len(cell.si) <= _FEW:
+                powers = _or_from_full_power(unit, prices[m], lam, powers)
             pair.p, pair.q, value = powers[0], powers[1], max(up.value, down.value)
             pair.p_stake, pair.q_stake = unit.up_weight, unit.down_weight  # no stake is higher
             if pair.p > 0:
@@ -109,12 +112,20 @@ def list_options(cell: Cell, market: Market, k: int, reach: float) -> tuple[int,
 
 
 @compiled
+def _or_from_full_power(unit: Unit, gamma: float, lam: float, found: Powers) -> Powers:
+    """The better of a local maximum of (8) and the one that is reached from both whole budgets."""
+    other = full_duplex_powers(unit, gamma, lam, 1.0, 1.0)
+    better = lagrangian(unit, gamma, lam, other[0], other[1]) > lagrangian(unit, gamma, lam, found[0], found[1])
+    return other if better else found
+
+
+@compiled
 def is_distinct(option: np.record) -> bool:
     """False for a half-duplex option without power, which only repeats silence."""
     return option.p > 0 or option.q > 0 or option.m == option.n
 
 
 @compiled
-def _write(option: np.record, m: int, n: int, powers: tuple[float, float, float, float], value: float) -> None:
+def _write(option: np.record, m: int, n: int, powers: Powers, value: float) -> None:
     option.m, option.n, option.value = m, n, value
     option.p, option.q, option.p_slope, option.q_slope = powers

@@ -1,4 +1,4 @@
-"""The paper's iteration as printed: Table I on every unit, the choice (19), and the sub-gradient steps (20)-(21).
+"""The paper's iteration, repaired: Table I on every unit, the choice (19), and the sub-gradient steps (20)-(21).
 
 It has the two repairs that it cannot do without: a step size that keeps prices off zero, and a recovery step.
 """

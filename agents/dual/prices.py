@@ -15,8 +15,11 @@ from agents.dual.compiled import allocating, compiled
 from agents.dual.options import Market, is_distinct, list_options, set_price
 
 _REACH = 7.0  # options more than this many temperatures below the best have no weight
-_HEATS = (1.5e-2, 3.5e-3, 8e-4, 2e-4)  # the temperatures, as shares of a subcarrier's mean value
+_HEATS = (0.25, 6e-2, 1.5e-2, 3.5e-3, 8e-4, 2e-4)  # the temperatures, as shares of a subcarrier's mean value
+_USUAL_START = 2  # the first round of cooling leaves out this many of them
+_ROUNDS, _FROZEN = 3, 2e-3  # the most rounds, and the late fall in G, as a share of it, that calls for another
 _PATIENCE = 40  # the most passes at one temperature
+_RETREATS = 3  # after this many in a row, each further one must lower G
 _BARRIER = 0.05  # in temperatures
 _SETTLED = 0.5  # the prices have settled once a step promises less than this many temperatures
 _MAX_STRIDE = 2.0  # in the logarithm of a price
@@ -55,22 +58,41 @@ def first_prices(cell: Cell) -> np.ndarray:
 
 @allocating
 def settle_prices(cell: Cell, market: Market) -> tuple[np.ndarray, float]:
-    """Move the market to the prices that minimise G. Returns G after each pass, and the last temperature."""
+    """Move the market to the prices that minimise G. Returns G after each pass, and the last temperature.
+
+    If G still falls steeply in the cold stages, the prices froze too early. That happens when many subcarriers are
+    alike and change hands together. Cooling then starts again, from a higher temperature.
+    """
+    history, passes, hottest = np.empty(_ROUNDS * (_PATIENCE * len(_HEATS) + 1)), 0, _USUAL_START
+    for _ in range(_ROUNDS):
+        made, temperature, late_fall = _cool(cell, market, hottest, history[passes:])
+        passes, hottest = passes + made, 0
+        if late_fall < _FROZEN * history[passes - 1]:
+            break
+    return history[:passes], temperature
+
+
+@allocating
+def _cool(cell: Cell, market: Market, hottest: int, history: np.ndarray) -> tuple[int, float, float]:
+    """Settle at each temperature in turn. Returns the passes, the last temperature, and G's fall in the last two."""
     subcarriers, count = len(cell.si), len(market.prices)
     model = Smoothed(np.empty(count), np.empty((count, count)), np.empty(count))
     walk = Walk(np.empty(count), np.zeros(count), np.full(count, _MAX_STRIDE), np.zeros(count))
-    history, passes, mean_value = np.empty(_PATIENCE * len(_HEATS) + 1), 0, 1.0
+    passes, retreats, mean_value, warm, last = 0, 0, 1.0, math.inf, math.inf
+    to_beat = math.inf  # cooling only lowers the softened G, so this also checks the step into a new stage
     # At a low SNR, where the weights are large, a link goes from silence to its whole budget within a narrow range
     # of its price. Strides shrink there, and a short step then says little about how far the minimum is.
     horizon = min(0.1, (2 * max(cell.up_weight.max(), cell.down_weight.max())) ** 4)
-    for stage, heat in enumerate(_HEATS):
-        to_beat, temperature = math.inf, heat * mean_value
+    for stage in range(hottest, len(_HEATS)):
+        temperature = _HEATS[stage] * mean_value
         for attempt in range(_PATIENCE):
             softened, history[passes] = _soften(cell, market, temperature, model)
             passes += 1
-            settled = False
             _adapt_strides(model, market.prices, _BARRIER * temperature, walk)
-            if softened > to_beat:  # the step overshot: go back part of the way
+            # If going back has stopped helping, G rose because a pair found a higher maximum, and that stands.
+            overshot = softened > to_beat and (retreats < _RETREATS or softened < last - 0.2 * temperature)
+            settled, retreats, last = False, retreats + 1 if overshot else 0, softened
+            if overshot:  # go back part of the way
                 for j in range(count):
                     walk.step[j] *= 0.4
                 to_beat += 0.2 * temperature
@@ -78,18 +100,20 @@ def settle_prices(cell: Cell, market: Market) -> tuple[np.ndarray, float]:
                 promise = _newton_step(model, market.prices, _BARRIER * temperature, horizon, walk)
                 to_beat, settled = softened + 0.2 * temperature, promise < _SETTLED * temperature
             if passes == 1:
-                to_beat, temperature, settled = math.inf, heat * history[0] / subcarriers, False
-            if stage == len(_HEATS) - 1 and (settled or attempt == _PATIENCE - 1) and softened <= to_beat:
-                return history[:passes], temperature
+                to_beat, temperature, settled = math.inf, _HEATS[stage] * history[0] / subcarriers, False
+            if stage == len(_HEATS) - 1 and (settled or attempt == _PATIENCE - 1) and not overshot:
+                return passes, temperature, warm - history[passes - 1]
             for j in range(count):
                 set_price(market, j, walk.start[j] * math.exp(walk.step[j]))
             if settled:
                 break
         mean_value = history[passes - 1] / subcarriers
+        if stage == len(_HEATS) - 3:
+            warm = history[passes - 1]
     for j in range(count):  # the last step overshot
         set_price(market, j, walk.start[j])
     history[passes] = _soften(cell, market, temperature, model)[1]
-    return history[: passes + 1], temperature
+    return passes + 1, temperature, warm - history[passes]
 
 
 @compiled

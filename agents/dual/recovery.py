@@ -59,11 +59,14 @@ def _shortlists(cell: Cell, market: Market, temperature: float, reach: float) ->
     for k in range(subcarriers):
         count, best = list_options(cell, market, k, reach)
         weigh(options, count, best, temperature)
+        listed = 0.0
         while counts[k] < _SHORTLIST:
-            top = -1
+            top, top_rank = -1, -math.inf
             for i in range(count):
                 if options[i].value >= best - reach and is_distinct(options[i]):
-                    top = i if top < 0 or options[i].value > options[top].value else top
+                    rank = options[i].value + temperature * _lot(k, options[i].m, options[i].n)
+                    if rank > top_rank:
+                        top, top_rank = i, rank
             if top < 0:
                 break
             option, choice = options[top], choices[k, counts[k]]
@@ -74,7 +77,17 @@ def _shortlists(cell: Cell, market: Market, temperature: float, reach: float) ->
             choice.rate = option.value + market.prices[option.m] * p + market.prices[-1] * q
             option.value = -math.inf
             counts[k] += 1
+            listed += option.share
+        for i in range(counts[k]):
+            choices[k, i].share /= listed
     return choices, counts
+
+
+@compiled
+def _lot(k: int, m: int, n: int) -> float:
+    """A fixed, scattered number in [0, 1). Where many options tie, each subcarrier then lists different users."""
+    key = (k * 7919 + m * 104_729 + n * 1_299_709) % 1_000_003
+    return key * key * key % 1_000_003 / 1_000_003
 
 
 @compiled

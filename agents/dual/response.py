@@ -15,6 +15,8 @@ from agents.dual.unit import Unit
 _MAX_STEPS = 8
 _SETTLED = 0.05  # a relative change in power; at a maximum, the error in value is of its square
 
+Powers = tuple[float, float, float, float]  # p, q, and how fast each drops as its price rises
+
 
 class Link(NamedTuple):
     """What a power x is worth to its transmitter: weight log(1 + gain x) - harm log(1 + leak x)."""
@@ -70,7 +72,7 @@ def log_power(gain: float, harm: float, leak: float, price: float) -> float:
 
 
 @compiled
-def full_duplex_powers(unit: Unit, gamma: float, lam: float, p: float, q: float) -> tuple[float, float, float, float]:
+def full_duplex_powers(unit: Unit, gamma: float, lam: float, p: float, q: float) -> Powers:
     """A local maximum of (8) within the budgets, and the two slopes. All zero if a link falls silent.
 
     It starts from (p, q), or for p = 0 from the maximum that (8) would have if both SINRs were high.

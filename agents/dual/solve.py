@@ -3,9 +3,9 @@
 import numpy as np
 
 from agents.dual.bound import dual_bound
-from agents.dual.cell import Arrays, idle_plan, normalised
-from agents.dual.compiled import entry_point
-from agents.dual.options import open_market
+from agents.dual.cell import Arrays, Cell, Plan, idle_plan, normalised
+from agents.dual.compiled import allocating, entry_point
+from agents.dual.options import Market, open_market
 from agents.dual.powers import make_bench
 from agents.dual.prices import first_prices, settle_prices
 from agents.dual.recovery import recover
@@ -34,12 +34,27 @@ def solve(problem: Arrays, full_duplex: bool, certify: bool) -> Result:
     if certify:
         bound += cell.scale * dual_bound(cell, market.prices, market.leader, _BRANCHING_TOLERANCE * dual / subcarriers)
     else:
-        bench, value, reach, width = make_bench(subcarriers, market.prices), 0.0, 2e-2 * dual / subcarriers, _NARROW
-        for _ in range(2):
-            value = recover(cell, market, bench, temperature, reach, width, plan, value)
-            reach, width = dual - value, _WIDE
-            if reach < _WIDEN_FROM * dual:
-                break
-        if dual - value > _SEARCH_FROM * dual:
-            improve(cell, market, bench, dual, plan, value)
+        plan, value = _best_plan(cell, market, dual, temperature)
+        if full_duplex and dual - value > _SEARCH_FROM * dual:  # tied pairs may have crowded out a plainer plan
+            one_way = open_market(cell, first_prices(cell), not full_duplex)
+            one_way_history, temperature = settle_prices(cell, one_way)
+            if one_way_history[-1] > value:
+                rival, rival_value = _best_plan(cell, one_way, one_way_history[-1], temperature)
+                plan = rival if rival_value > value else plan
     return plan.user, plan.power, market.prices * cell.scale, history * cell.scale, bound * (1 + _ROUNDING)
+
+
+@allocating
+def _best_plan(cell: Cell, market: Market, dual: float, temperature: float) -> tuple[Plan, float]:
+    """A plan for settled prices, and its value. The search widens while that falls short of G."""
+    subcarriers = len(cell.si)
+    plan, bench = idle_plan(subcarriers), make_bench(subcarriers, market.prices)
+    value, reach, width = 0.0, 2e-2 * dual / subcarriers, _NARROW
+    for _ in range(2):
+        value = recover(cell, market, bench, temperature, reach, width, plan, value)
+        reach, width = dual - value, _WIDE
+        if reach < _WIDEN_FROM * dual:
+            break
+    if dual - value > _SEARCH_FROM * dual:
+        value = improve(cell, market, bench, dual, plan, value)
+    return plan, value

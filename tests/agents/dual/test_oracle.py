@@ -44,6 +44,43 @@ def test_it_stays_near_the_bound_at_low_snr(loss_db, draw, mbps):
     assert np.mean(mbps(ORACLE, problems) / agents.upper_bounds(problems)) > 0.999
 
 
+def gap(problem):
+    return 1 - fd_env.throughput(problem, ORACLE.allocate(problem)).weighted_mbps / agents.upper_bound(problem)
+
+
+@pytest.mark.parametrize(("loss_db", "seed"), [(150, 30), (150, 266), (160, 100), (175, 194)])
+def test_a_long_step_into_a_colder_stage_is_taken_back(loss_db, seed):
+    env = fd_env.FullDuplexEnv("pico", reference_loss_db=loss_db)
+    env.reset(seed=seed)
+    assert gap(env.problem) < 2e-3
+
+
+@pytest.mark.parametrize("snr", [0.01, 1, 1e5])
+def test_equal_users_share_the_subcarriers(snr):
+    """Without interference each of 8 uplink users is best off with two subcarriers, at half its budget on each."""
+    gains = np.full((8, 16), snr)
+    problem = fd_env.Problem(gains, gains, 0, np.zeros((8, 8, 16)), 1, 1, 1, 1, 1, 1e6)
+    optimum = 16 * np.log2((1 + snr / 2) * (1 + snr / 16))
+    assert fd_env.throughput(problem, ORACLE.allocate(problem)).weighted_mbps == pytest.approx(optimum, rel=2e-3)
+
+
+def test_it_stays_near_the_bound_and_above_half_duplex_on_flat_channels(mbps):
+    rng, problems = np.random.default_rng(2), []
+    for _ in range(150):
+        (m, n), level = rng.integers(1, 7, 2), rng.uniform(-3, 5)
+        gains = [10 ** rng.normal(level, 1, (*shape, 1)) * np.ones(12) for shape in ((m,), (n,), (), (m, n))]
+        problems.append(fd_env.Problem(*gains, 1, 1, 1, rng.uniform(0.3, 3, m), rng.uniform(0.3, 3, n), 1e6))
+    scores = mbps(ORACLE, problems)
+    assert (scores / agents.upper_bounds(problems)).min() > 0.98
+    assert (scores >= 0.998 * mbps(agents.make("half_duplex"), problems)).all()
+
+
+def test_a_maximum_at_both_whole_budgets_is_found():
+    problem = fd_env.Problem([[2811.25]], [[104.37]], 0, [[[958.78]]], 1, 1, 1, 1, 1.5255, 1e6)
+    optimum = np.log2(2812.25) + 1.5255 * np.log2(1 + 104.37 / 959.78)
+    assert fd_env.throughput(problem, ORACLE.allocate(problem)).weighted_mbps == pytest.approx(optimum)
+
+
 def test_its_powers_meet_the_kkt_conditions(draw):
     """Moving a little power between two subcarriers of one transmitter gains nothing."""
     for problem in draw("priority", 3):
