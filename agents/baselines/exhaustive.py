@@ -4,6 +4,7 @@ For one assignment, branch and bound runs over the SINRs of all its links, with 
 """
 
 import math
+import warnings
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from agents.base import Agent
 from agents.dual.bound import Span, slope, span, split
 from agents.dual.cell import NOBODY, Arrays, Cell, Plan, arrays, copy_plan, idle_plan, normalised, unit_of
 from agents.dual.compiled import allocating, compiled, entry_point
+from agents.dual.options import alone
 from agents.dual.powers import make_bench, optimise_powers, plan_value
 from agents.dual.response import log_power
 from fd_env import Allocation, InputError, Problem
@@ -18,14 +20,16 @@ from fd_env.rates import to_allocation
 
 MAX_ASSIGNMENTS = 10_000
 MAX_SUBCARRIERS = 4
-_TOLERANCE = 1e-5  # of the optimum
+_TOLERANCES = (1e-5, 1e-3, 1e-2)  # of the optimum
+_BOXES = 2_000_000  # the most that one tolerance may take
+_FLAT = "too many allocations are almost equally good"
 _DEPTH = 400
 _BISECTIONS = 16
 _WEIGHT, _GAIN, _LEAK, _PAYER = range(4)
 
 
 class Exhaustive(Agent):
-    """The optimum to within 0.001%, for tiny cells."""
+    """The optimum to within 0.001%, for tiny cells. It warns where it can only prove less."""
 
     def check(self, problem: Problem) -> None:
         size = problem.size
@@ -37,16 +41,26 @@ class Exhaustive(Agent):
 
     def allocate(self, problem: Problem) -> Allocation:
         self.check(problem)
-        return to_allocation(*_search(arrays(problem)), problem.ue_power_w, problem.bs_power_w)
+        for tolerance in _TOLERANCES:
+            users, powers, proved = _search(arrays(problem), tolerance)
+            if proved:
+                break
+        else:
+            raise InputError(f"exhaustive cannot prove an optimum, since {_FLAT}. Use fewer subcarriers, or dual_cccp.")
+        if tolerance > _TOLERANCES[0]:
+            warnings.warn(f"exhaustive proved an optimum only to within {tolerance:.1%}, since {_FLAT}.", stacklevel=1)
+        return to_allocation(users, powers, problem.ue_power_w, problem.bs_power_w)
 
 
 @entry_point
-def _search(problem: Arrays) -> tuple[np.ndarray, np.ndarray]:
+def _search(problem: Arrays, tolerance: float) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The best users and powers, and whether the boxes sufficed to prove it."""
     cell = normalised(problem)
     subcarriers, num_up, num_down = cell.cross.shape
     best, plan, value = idle_plan(subcarriers), idle_plan(subcarriers), 0.0
     bench, stack = make_bench(subcarriers, np.ones(num_up + 1)), np.empty((_DEPTH, 2, subcarriers, 4))
     assignments = ((num_up + 1) * (num_down + 1)) ** subcarriers if cell.scale > 0 else 0
+    boxes = _BOXES
     for globally in (False, True):  # local maxima first, so that most assignments then fall at the root
         for code in range(assignments):
             for k in range(subcarriers):
@@ -54,31 +68,34 @@ def _search(problem: Arrays) -> tuple[np.ndarray, np.ndarray]:
                 code, plan.user[1, k] = code // (num_down + 1), code % (num_down + 1) - 1
                 plan.power[0, k] = plan.power[1, k] = 0.0
             if globally:
-                value = _branch(cell, plan, stack, best, value)
+                value, boxes = _branch(cell, plan, stack, best, value, tolerance * value / 2, boxes)
                 continue
             found = optimise_powers(cell, plan, bench, value)
             if found > value:
                 value = found
                 copy_plan(plan, best)
-    return best.user, best.power
+    return best.user, best.power, bool(boxes > 0)
 
 
 @allocating
-def _branch(cell: Cell, plan: Plan, stack: np.ndarray, best: Plan, value: float) -> float:
-    """Replace `best` by this assignment at its best powers, if that is better. Returns the best value."""
-    subcarriers, tolerance = len(cell.si), _TOLERANCE * value / 2
-    links = _links(cell, plan)
+def _branch(
+    cell: Cell, plan: Plan, stack: np.ndarray, best: Plan, value: float, tolerance: float, boxes: int
+) -> tuple[float, int]:
+    """Replace `best` by this assignment at its best powers, if better. Returns the best value and the boxes left."""
+    subcarriers, links = len(cell.si), _links(cell, plan)
+    if _without_interference(links, len(cell.up_weight) + 1) <= value + tolerance:
+        return value, boxes
     for side in range(2):
         for k in range(subcarriers):
             if plan.user[side, k] != NOBODY:
                 # A fainter link is worth next to nothing, and the assignment without it has its own turn.
                 faintest = tolerance / (2 * subcarriers * links[side, k, _WEIGHT])
                 if not links[side, k, _GAIN] > faintest:
-                    return value
+                    return value, boxes
                 _store(stack[0, side, k], span(faintest, links[side, k, _GAIN]))
     top, slopes = 0, np.zeros((2, subcarriers))
-    while top >= 0:
-        spans = stack[top]
+    while top >= 0 and boxes > 0:
+        spans, boxes = stack[top], boxes - 1
         for side in range(2):
             for k in range(subcarriers):
                 if plan.user[side, k] != NOBODY:
@@ -99,7 +116,7 @@ def _branch(cell: Cell, plan: Plan, stack: np.ndarray, best: Plan, value: float)
         _store(stack[top, side, k], lower)
         _store(stack[top + 1, side, k], upper)
         top += 1
-    return value
+    return value, boxes
 
 
 @allocating
@@ -112,6 +129,25 @@ def _links(cell: Cell, plan: Plan) -> np.ndarray:
         _store(links[0, k], (unit.up_weight, unit.up, unit.cross, float(m)))
         _store(links[1, k], (unit.down_weight, unit.down, unit.si, float(bs)))
     return links
+
+
+@compiled
+def _without_interference(links: np.ndarray, payers: int) -> float:
+    """A bound on an assignment's value, by the dual of water-filling. At a low SNR it is tighter than the secants."""
+    total = 0.0
+    for payer in range(payers):
+        side, cheap, dear, least = int(payer == payers - 1), 1e-12, 1e3, math.inf
+        for _ in range(2 * _BISECTIONS):
+            price = math.sqrt(cheap * dear)
+            spent, dual = 0.0, price
+            for link in links[side]:
+                if link[_PAYER] == payer:
+                    power, _, worth = alone(link[_WEIGHT], price, link[_GAIN])
+                    spent, dual = spent + power, dual + worth
+            least = min(least, dual)
+            cheap, dear = (price, dear) if spent > 1 else (cheap, price)
+        total += least
+    return total
 
 
 @compiled

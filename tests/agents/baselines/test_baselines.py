@@ -59,6 +59,14 @@ def test_exhaustive_finds_the_proved_optima(tiny_cases, mbps):
     assert mbps(agents.make("exhaustive"), problems) == pytest.approx(optima, rel=1e-5)
 
 
+def test_exhaustive_ends_on_a_flat_optimum_and_says_what_it_proved(mbps):
+    up, down, leak = (np.full((1, 3), snr) for snr in (0.0035, 0.0048, 0.001))
+    problem = fd_env.Problem(up, down, leak[0], leak[None], 1, 1, 1, 1, 1, 1e6)
+    with pytest.warns(UserWarning, match="only to within 0.1%"):
+        (score,) = mbps(agents.make("exhaustive"), [problem])
+    assert score == pytest.approx(agents.upper_bound(problem), rel=1e-3)
+
+
 def test_exhaustive_refuses_a_larger_cell_with_its_limit(draw):
     with pytest.raises(fd_env.InputError, match="at most 4 subcarriers and 10,000 assignments"):
         agents.make("exhaustive").allocate(draw("paper", 1)[0])
