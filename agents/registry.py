@@ -5,7 +5,7 @@ import importlib.util
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ class Entry(NamedTuple):
 
 CATALOGUE = {
     "dual_cccp": Entry("the oracle: the paper's dual method, repaired and accelerated", "dual.agent:DualCCCP"),
-    "dual_cccp_plain": Entry("the paper's iteration as printed, with our recovery step", "dual.agent:PlainDualCCCP"),
+    "dual_cccp_plain": Entry("the paper's own iteration, with the errata's repairs", "dual.agent:PlainDualCCCP"),
     "dual_predicted": Entry("the oracle on the gains expected from the reports", "baselines.views:DualPredicted"),
     "dual_fixed_weights": Entry("the oracle, deaf to proportional-fair weights", "baselines.views:DualFixedWeights"),
     "half_duplex": Entry("the best allocation with no subcarrier used both ways", "dual.agent:HalfDuplex"),
@@ -152,7 +152,7 @@ def _users_agent(reference: str) -> Agent:
 
 
 class _Adopted(Agent):
-    """Gives the rest of the interface to an object that has `allocate`, and perhaps `reset`."""
+    """Gives the rest of the interface to an object that has `allocate`, and perhaps more of it."""
 
     def __init__(self, inner: Any) -> None:
         self._inner = inner
@@ -160,7 +160,11 @@ class _Adopted(Agent):
     def allocate(self, problem: Problem) -> Allocation:
         return self._inner.allocate(problem)
 
+    def allocate_batch(self, problems: Sequence[Problem]) -> list[Allocation]:
+        return getattr(self._inner, "allocate_batch", super().allocate_batch)(problems)
+
     def reset(self, seed: int) -> None:
-        reset: Callable[[int], None] | None = getattr(self._inner, "reset", None)
-        if reset:
-            reset(seed)
+        getattr(self._inner, "reset", super().reset)(seed)
+
+    def check(self, problem: Problem) -> None:
+        getattr(self._inner, "check", super().check)(problem)

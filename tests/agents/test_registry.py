@@ -16,6 +16,9 @@ def module(tmp_path, monkeypatch):
         "import agents\n"
         "class Duck:\n"
         "    def allocate(self, problem): return agents.make('greedy').allocate(problem)\n"
+        "class Choosy(Duck):\n"
+        "    def check(self, problem): raise ValueError(f'not {problem}')\n"
+        "    def allocate_batch(self, problems): return ['batched']\n"
         "class Idle: pass\n"
         "class Fussy:\n"
         "    def __init__(self, needed): pass\n"
@@ -30,6 +33,13 @@ def test_any_object_with_allocate_drives_an_environment(name, module):
     observation, _ = env.reset(seed=0)
     expected = fd_env.throughput(env.problem, agents.make("greedy").allocate(env.problem)).weighted_mbps
     assert env.step(agents.make(name).predict(observation)[0])[1] == pytest.approx(expected, rel=1e-5)
+
+
+def test_such_an_object_keeps_its_other_methods(module):
+    agent = agents.make("own_agents:Choosy")
+    assert agent.allocate_batch([]) == ["batched"]
+    with pytest.raises(ValueError, match="not this"):
+        agent.check("this")
 
 
 @pytest.mark.parametrize(
