@@ -49,9 +49,10 @@ class Cells:
             ]
         else:
             self.episodes = [ModelEpisode(self.scenario, self.origin, key) for key in keys]
-        self._averages = AveragedRates(self.scenario, self.count) if self.scenario.proportional_fair else None
         self.slot = 0
         self._draw_block()
+        if self.scenario.proportional_fair:
+            self._averages = AveragedRates(self.scenario, (self._known[0, :, 0] * self._scale)[:, : self.size.users])
 
     def _chosen_snapshot(self, options: Mapping[str, Any]) -> int | None:
         for name in options.keys() - _OPTIONS:

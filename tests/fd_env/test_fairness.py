@@ -29,6 +29,14 @@ def test_rewards_telescope_to_the_gain_in_the_sum_of_log_averages():
         assert np.array_equal(np.concatenate(env.fixed_weights), fixed)
 
 
+def test_in_a_weak_cell_averages_start_below_the_weakest_reported_subcarrier_rate():
+    env = FullDuplexEnv("fair", reference_loss_db=135, csi_error_db=-5)
+    env.reset(seed=0)
+    known = env.problem
+    snr = np.vstack([known.uplink * known.ue_power_w[:, None], known.downlink * known.bs_power_w]) / known.noise_w
+    assert weights_of(known) == pytest.approx(5 * REFERENCE_MBPS / (0.18 * np.log2(1 + snr.max(axis=1).min())))
+
+
 def test_starving_users_does_not_pay():
     def episode_return(users_in_slot):
         env = FullDuplexEnv("fair")

@@ -44,6 +44,11 @@ def test_the_oracle_ranks_first_and_close_to_a_bound_that_all_share():
     )
 
 
+def test_the_oracle_starves_nobody_in_a_weak_cell():
+    [point] = evaluate(["dual_cccp"], scenario="fair", overrides={"reference_loss_db": 140}, episodes=2).points
+    assert point.summary["dual_cccp"]["gap_percent"].mean < 5
+
+
 def test_no_schedule_found_by_brute_force_beats_the_bound():
     overrides = {"num_uplink_users": 1, "num_downlink_users": 2, "num_subcarriers": 1, "episode_steps": 3}
     overrides |= {"downlink_weights": [1, 2], "si_gain_db": -105}
