@@ -132,6 +132,7 @@ def cell_picture() -> np.ndarray:
 
 def _pixels(figure: Figure) -> np.ndarray:
     canvas = FigureCanvasAgg(figure)
+    figure.draw_without_rendering()  # the layout can change the ticks, and must then make room for them
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3]
 

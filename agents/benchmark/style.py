@@ -71,4 +71,5 @@ def save_figure(figure: "Figure", path: FilePath) -> None:
 
     kind = figure_format(path)
     with matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "fd-ofdma"}), atomic_write(path) as stream:
+        figure.draw_without_rendering()  # the layout can change the ticks, and must then make room for them
         figure.savefig(stream, format=kind, dpi=150, metadata=_UNDATED[kind])
