@@ -90,7 +90,9 @@ def gaps(points: dict[str, Point]) -> str:
 
 def headline(points: dict[str, Point]) -> str:
     def share(point: Point, label: str) -> str:
-        return f"{100 - point.summary[label]['gap_percent'].mean:.2f}%" if label in point.summary else ""
+        if label not in point.summary:
+            return ""
+        return f"{min(100 - point.summary[label]['gap_percent'].mean, 99.99):.2f}%"  # never rounded up to the whole
 
     rows = [[_name(label), *(share(point, label) for point in points.values())] for label in HEADLINE]
     return table(["share of the bound", *map(_name, points)], rows)
