@@ -8,6 +8,8 @@ from agents.learned.network import Proposal
 from fd_env.action import LEVEL_EXPONENT
 from fd_env.gains import Size
 
+_IDLE = 1e-4  # a link worth less than this share of its partner is switched off
+
 
 def by_option(values: Tensor) -> Tensor:
     """A grid of values as (cells, K, options). An option's index is m (N + 1) + n."""
@@ -43,6 +45,18 @@ def from_action(action: Tensor, size: Size) -> tuple[Tensor, Tensor]:
 
 
 def best_action(proposal: Proposal, size: Size) -> Tensor:
-    """The highest-scoring option on each subcarrier, at its proposed powers."""
-    option = by_option(proposal.logits).argmax(-1)
-    return to_action(option, log_shares(proposal, option), size)
+    """The highest-scoring option on each subcarrier, at its proposed powers.
+
+    A network can reach half duplex by giving a link next to no power. That link gets nobody, so the mode is plain.
+    """
+    option, (m, n, _), grid = by_option(proposal.logits).argmax(-1), size, proposal.grid
+    rates = grid.link_rates(*proposal.powers)
+    up, down = (
+        by_option(weight * rate).gather(2, option[..., None])[..., 0]
+        for weight, rate in zip((grid.up_weight, grid.down_weight), rates, strict=True)
+    )
+    up_user, down_user = (
+        (option // (n + 1)).where(up >= _IDLE * down, m),
+        (option % (n + 1)).where(down >= _IDLE * up, n),
+    )
+    return to_action(up_user * (n + 1) + down_user, log_shares(proposal, option), size)

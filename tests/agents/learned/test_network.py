@@ -3,6 +3,7 @@ import pytest
 import torch
 from torch.nn.functional import one_hot
 
+import agents
 import fd_env
 from agents.learned.choices import from_action, to_action
 from agents.learned.grid import Grid
@@ -38,6 +39,16 @@ def test_an_action_gives_back_its_options_and_powers():
     used = torch.stack([option // 5 < 3, option % 5 < 4], -1)
     assert torch.equal(found, option)
     torch.testing.assert_close(powers[used], log_share[used], atol=1e-4, rtol=0)
+
+
+def test_a_link_without_a_rate_does_not_count_as_full_duplex():
+    envs = fd_env.FullDuplexVectorEnv(32, "paper")
+    envs.reset(seed=0)
+    direct, oracle = (
+        np.mean([each.full_duplex_share for each in agents.make(name).allocate_batch(envs.problems)])
+        for name in ("direct", "dual_cccp")
+    )
+    assert direct == pytest.approx(oracle, abs=0.04)
 
 
 @pytest.mark.parametrize("predictive", [False, True])
