@@ -13,6 +13,7 @@ from agents.benchmark.statistics import Estimate
 from agents.benchmark.style import colour, line_style, marker
 from agents.benchmark.tables import bound_name, show_value, title
 from agents.benchmark.text import for_plot
+from agents.registry import ORACLE
 
 _SCORES = {
     "weighted_mbps": "Weighted throughput (Mbit/s)",
@@ -55,9 +56,7 @@ def _draw_sweep(scores: Axes, gaps: Axes, points: list[Point], field: str, label
     scores.plot(x, [point.bound.mean for point in points], **_BOUND_LOOK)
     scores.set_ylabel(" or\n".join(dict.fromkeys(_SCORES[point.score] for point in points)))
     gaps.set_ylabel(f"Gap to the {_bound_name(points)} (%)")
-    gaps.set_yscale("symlog", linthresh=_LINEAR_GAP_PERCENT, linscale=0.5)
-    gaps.set_ylim(0, 100)
-    gaps.yaxis.set_major_formatter("{x:g}")
+    _scale_gaps(gaps, "y", [row["gap_percent"].mean for point in points for row in point.summary.values()])
     unit = _UNITS.get(field.rpartition("_")[-1])
     for axes in (scores, gaps):
         axes.set_xlabel(f"{field} ({unit})" if unit else field)
@@ -78,9 +77,17 @@ def _draw_gaps(axes: Axes, point: Point) -> None:
         gaps = np.sort(np.maximum(point.gaps_percent(label), 0), axis=None)
         share = np.linspace(0, 100, len(gaps) + 1)
         axes.step([gaps[0], *gaps], share, where="post", markevery=[len(share) // 2], clip_on=False, **_look(label))
-    axes.set_xscale("symlog", linthresh=_LINEAR_GAP_PERCENT, linscale=0.5)
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(xlim=(0, 100), xlabel=f"Gap to the {bound_name(point)} (%)", ylabel="Episodes with at most this gap (%)")
+    _scale_gaps(axes, "x", [gap for label in point.summary for gap in point.gaps_percent(label).flat])
+    axes.set(xlabel=f"Gap to the {bound_name(point)} (%)", ylabel="Episodes with at most this gap (%)")
+
+
+def _scale_gaps(axes: Axes, side: str, gaps: list[float]) -> None:
+    """Gaps of one magnitude keep a linear axis that fits them. Others get decades, from zero to past the largest."""
+    if gaps and max(gaps) >= 10 * min(gaps):
+        top = 10 ** np.ceil(np.log10(np.clip(max(gaps), _LINEAR_GAP_PERCENT, 100)))
+        getattr(axes, f"set_{side}scale")("symlog", linthresh=_LINEAR_GAP_PERCENT, linscale=0.5)
+        getattr(axes, f"set_{side}lim")(0, top)
+        getattr(axes, f"{side}axis").set_major_formatter("{x:g}")
 
 
 def _draw_costs(axes: Axes, point: Point) -> None:
@@ -102,4 +109,5 @@ def _bound_name(points: list[Point]) -> str:
 
 
 def _look(label: str) -> dict[str, Any]:
-    return {"color": colour(label), "linestyle": line_style(label), "marker": marker(label), "markersize": 5}
+    look = {"color": colour(label), "linestyle": line_style(label), "marker": marker(label), "markersize": 5}
+    return look | {"zorder": 3 if label == ORACLE else 2}

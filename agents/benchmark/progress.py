@@ -42,7 +42,7 @@ def progress(done: int, total: int) -> Iterator[Callable[[], None]]:
     def advance() -> None:
         nonlocal done, shown
         done += 1
-        if time.monotonic() - shown > (_REDRAW_S if live else _LOG_S):
+        if done == total or time.monotonic() - shown > (_REDRAW_S if live else _LOG_S):
             show()
             shown = time.monotonic()
 
