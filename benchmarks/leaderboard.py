@@ -64,7 +64,8 @@ def train_all() -> None:
         subprocess.run([sys.executable, "train.py", *flags, *resume], cwd=ROOT, check=True, stdout=subprocess.DEVNULL)
         print(f"Trained {folder.name}.", flush=True)
 
-    write_weights(UNTRAINED, Stored(EquivariantActor(Network()), {}, {}))  # its heads are zero, whatever the seed
+    # Its heads are zero, whatever the seed. It takes the expected gains where there are any, as training would.
+    write_weights(UNTRAINED, Stored(EquivariantActor(Network(predictive=True)), {}, {}))
     with ThreadPoolExecutor(JOBS) as pool:
         list(pool.map(train, [run for name in TRAINED for runs in trained_rows(name).values() for run in runs]))
 
