@@ -15,6 +15,7 @@ from fd_env.errors import unknown
 
 ORACLE = "dual_cccp"
 BEST_WEIGHTS = "best.safetensors"
+WEIGHTS_HEADER = "fd-ofdma"  # the key of our JSON in such a file
 PRETRAINED = Path(__file__).parent / "learned" / "pretrained"
 INSTALL_TRAIN = 'pip install ".[train]" in the checkout, or pip install "fd-ofdma[train] @ git+URL"'
 
@@ -124,6 +125,8 @@ def import_object(reference: str) -> Any:
 
 
 def _from_file(file: Path, allow_code: bool) -> Agent:
+    if file.suffix.lower() == ".py":
+        raise InputError(f"Name the agent's class too, as in {file}:MyAgent.")
     if file.suffix.lower() == ".zip" and not allow_code:
         raise InputError(
             f"Loading {file} runs any code that its author put in it. If you trust it, pass --allow-code, "

@@ -21,6 +21,7 @@ class Trace:
     episode_steps: int | None = None  # how many snapshots in a row share a user drop, if the file says
     recorded_scenario: str | None = None  # a recording's scenario, as JSON
     notices: tuple[str, ...] = ()  # what a user should know about how the file was read
+    recorded_seed: int | None = None  # of the evaluation that drew a recording's channels
 
     def __len__(self) -> int:
         return len(self.gains.uplink)
@@ -45,9 +46,11 @@ class Trace:
         """One line that says what was read. Its SNRs are those with a whole budget on one subcarrier."""
         uplink = _snr_range(self.gains.uplink, np.asarray(ue_power_w) / noise_w)
         downlink = _snr_range(self.gains.downlink, bs_power_w / noise_w)
+        absent = sum(gain.size - np.count_nonzero(gain) for gain in self.gains[2:])
         return (
             f"Read {self.source}: {self.size}, {len(self):,} snapshot{'s' * (len(self) != 1)}, as {self.units}; "
-            f"full-power SNR {uplink} uplink, {downlink} downlink."
+            f"full-power SNR {uplink} uplink, {downlink} downlink"
+            + (f"; {absent:,} of the interference gains are 0." if absent else ".")
         )
 
 

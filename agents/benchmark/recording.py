@@ -76,6 +76,8 @@ class Recorder:
             "episode_steps": np.array(scenario.episode_steps),
             "scenario": np.array(json.dumps(scenario.to_dict())),
         }
+        if self._case.trace is None:
+            constants["seed"] = np.array(self._case.seed, np.uint64)
         with atomic_write(self._path) as stream, zipfile.ZipFile(stream, "w") as archive:
             for name, value in constants.items():
                 with archive.open(f"{name}.npy", "w") as member:

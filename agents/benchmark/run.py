@@ -15,6 +15,7 @@ from agents.benchmark.journal import Journal, identify
 from agents.benchmark.lineup import Lineup, choose_baseline, make_lineup
 from agents.benchmark.local import run_locally
 from agents.benchmark.progress import progress, say
+from agents.benchmark.provenance import training_notices
 from agents.benchmark.recording import Recorder, check_recordable
 from agents.benchmark.results import Results
 from agents.benchmark.scoring import Outcome, Task, warm_up
@@ -47,7 +48,7 @@ def evaluate(
     rows = {label: names for lineup in lineups for label, names in lineup.rows.items()}
     if record is not None:
         check_recordable(record, cases, lineups[0].agents)
-    for notice in notices:
+    for notice in (*notices, *training_notices(rows, cases[0])):
         say(notice)
     tallies = [Tally(case, lineup) for case, lineup in zip(cases, lineups, strict=True)]
     earlier: dict[str, str] = {}

@@ -23,6 +23,7 @@ from agents.cli.common import (
     versions,
 )
 from agents.registry import require_train_extra
+from agents.training.advice import score_command
 from agents.training.demonstrations import Demonstrations
 from agents.training.folder import RunFolder, refuse_changes
 from agents.training.settings import DEFAULTS, Settings
@@ -95,11 +96,12 @@ def _train(arguments: argparse.Namespace, command: str) -> int:
         if needs_compiling():
             say("Compiling the solver, for the validation bound. This happens once and takes under a minute.")
         try:
-            run = Run(trainer, task, folder, {name: description[name] for name in ("command", "settings", "versions")})
-            show_training(run, settings, folder, arguments.channel_model)
+            header = {name: description[name] for name in ("command", "settings", "versions")}
+            show_training(Run(trainer, task, folder, header | {"recorded_seeds": task.recorded_seeds}), settings)
         except (KeyboardInterrupt, OSError) as stop:
             stop.add_note("Add --resume to go on from the last checkpoint.")
             raise
+    say(f"Score it with: {score_command(folder.path, settings, task, arguments.channel_model)}")
     return 0
 
 
@@ -128,10 +130,10 @@ def _open(
     settings: Settings, given: dict[str, Any], before: dict[str, Any] | None, channel_model: str | None
 ) -> tuple[Task, Demonstrations | None]:
     """Read all inputs, and say what they held. A resumed run needs its scenario files no longer."""
-    scenarios, demonstrations = settings.mix or [settings.scenario], None
+    scenarios, demonstrations, recording = settings.mix or [settings.scenario], None, None
     named = "scenario" in given or "mix" in given
     if settings.demonstrations:
-        recorded = recorded_scenario(read_channels(settings.demonstrations))
+        recorded = recorded_scenario(recording := read_channels(settings.demonstrations))
         demonstrations = Demonstrations(settings.demonstrations, load_scenario(recorded))
         scenarios = scenarios if named else [recorded]
     if before and not named:
@@ -145,7 +147,8 @@ def _open(
         ue_power_w = watts(np.full(first.num_uplink_users, first.ue_power_dbm))
         for line in (trace.describe(ue_power_w, watts(first.bs_power_dbm), watts(first.noise_dbm)), *task.notices):
             print(printable(line))
-    return task, demonstrations
+    seeds = (file.recorded_seed for file in (recording, trace) if file)
+    return task._replace(recorded_seeds=tuple(seed for seed in seeds if seed is not None)), demonstrations
 
 
 def _digest(path: str | None) -> str | None:

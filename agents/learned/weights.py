@@ -10,11 +10,11 @@ from safetensors.torch import save
 from torch import Tensor
 
 from agents.learned.actors import Actor, build_actor
+from agents.registry import WEIGHTS_HEADER
 from fd_env import InputError
 from fd_env.files import atomic_write
 
 FORMAT_VERSION = 1
-_HEADER = "fd-ofdma"
 _MAX_DEPTH = 64
 
 
@@ -29,13 +29,13 @@ def write_weights(path: Path, stored: Stored) -> None:
     header = stored.header | {"format_version": FORMAT_VERSION, "actor": stored.actor.spec()}
     copies = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in tensors.items()}
     with atomic_write(path) as stream:
-        stream.write(save(copies, {_HEADER: json.dumps(header)}))
+        stream.write(save(copies, {WEIGHTS_HEADER: json.dumps(header)}))
 
 
 def read_weights(path: Path) -> Stored:
     try:
         with safe_open(path, "pt") as file:
-            header = json.loads(file.metadata()[_HEADER])
+            header = json.loads(file.metadata()[WEIGHTS_HEADER])
             tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118 - it is no dict
         if header["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} has format_version {header['format_version']}. Upgrade fd-ofdma to read it.")

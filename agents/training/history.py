@@ -24,9 +24,12 @@ class Point(NamedTuple):
 
 
 class History:
-    def __init__(self, folder: RunFolder, algo: str, references: dict[str, float], points: list[Point]) -> None:
+    def __init__(
+        self, folder: RunFolder, algo: str, references: dict[str, float], points: list[Point], clairvoyant: bool
+    ) -> None:
         """`references` holds the gaps of the agents that are drawn as lines."""
         self._folder, self._algo, self.references, self.points = folder, algo, references, points
+        self.bound_name = "clairvoyant bound" if clairvoyant else "bound"
         self._objective = "loss" if algo == "imitation" else "reward"
         self._board = SummaryWriter(str(folder.tensorboard), purge_step=points[-1].steps + 1 if points else None)
 
@@ -56,7 +59,7 @@ class History:
         figure = Figure(figsize=(6.4, 4), layout="constrained")
         axes = figure.subplots()
         steps, _, gaps, _ = zip(*self.points, strict=True)
-        axes.plot(steps, gaps, marker=".", color=colour("ppo"), label=self._algo)
+        axes.plot(steps, gaps, marker=".", color=colour(self._algo), label=self._algo)
         for name, gap in self.references.items():
             axes.axhline(gap, color=colour(name), linestyle=line_style(name), label=f"{name} ({gap:.3g}%)")
         everything = [*gaps, *self.references.values()]
@@ -65,7 +68,7 @@ class History:
             axes.yaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
             axes.yaxis.set_major_formatter(FuncFormatter(lambda gap, _: f"{gap:g}"))
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        axes.set(xlabel="slots seen", ylabel="validation gap to the bound (%)")
+        axes.set(xlabel="slots seen", ylabel=f"validation gap to the {self.bound_name} (%)")
         axes.grid(alpha=0.3)
-        figure.legend(loc="outside upper center", ncols=3, frameon=False)
+        figure.legend(loc="outside upper center", ncols=3 if len(self.references) < 3 else 2, frameon=False)
         return figure

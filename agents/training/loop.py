@@ -52,8 +52,9 @@ class Run:
         self._trainer, self._settings, self._folder, self._header = trainer, trainer.settings, folder, header
         points = self._load() if folder.latest.exists() else []
         self._validation = Validation(self._settings, task)
-        references = {name: self._validation.gap_percent(agents.make(name)) for name in _REFERENCES}
-        self.history = History(folder, self._settings.algo, references, points)
+        rivals = (*_REFERENCES, "dual_predicted") if task.predictive else _REFERENCES
+        references = {name: self._validation.gap_percent(agents.make(name)) for name in rivals}
+        self.history = History(folder, self._settings.algo, references, points, task.predictive)
 
     def _load(self) -> list[Point]:
         try:

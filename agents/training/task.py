@@ -18,6 +18,7 @@ class Task(NamedTuple):
     training: list[Source]
     validation: list[Source]
     notices: list[str]
+    recorded_seeds: tuple[int, ...] = ()  # of the evaluations whose recordings it learns from
 
     @property
     def scenarios(self) -> list[Scenario]:

@@ -44,6 +44,7 @@ def read_arrays(
         downlink_weights=weights.get("downlink_weights"),
         episode_steps=recording.episode_steps if recording else None,
         recorded_scenario=recording.scenario if recording else None,
+        recorded_seed=recording.seed if recording else None,
         notices=(*notices, *remarks),
     )
 

@@ -21,6 +21,7 @@ _MAX_SCENARIO_BYTES = 2**22
 class Recording(NamedTuple):
     episode_steps: int
     scenario: str  # JSON
+    seed: int | None  # of the evaluation that drew its channels; None if they came from a file
 
 
 def read_npz_arrays(path: FilePath, names: Iterable[str]) -> dict[str, np.ndarray]:
@@ -39,7 +40,8 @@ def read_recording(variables: list[Variable]) -> Recording | None:
     """The settings that an .npz file was recorded with, or None if it is not a recording."""
     if not _is_recording(variables):
         return None
-    return Recording(_read_count(variables, "episode_steps"), _read_scenario(_require(variables, "scenario")))
+    steps, scenario = _read_count(variables, "episode_steps"), _read_scenario(_require(variables, "scenario"))
+    return Recording(steps, scenario, _read_seed(variables))
 
 
 def _is_recording(variables: list[Variable]) -> bool:
@@ -65,11 +67,16 @@ def _require(variables: list[Variable], name: str) -> Stored:
     )
 
 
-def _read_count(variables: list[Variable], name: str) -> int:
+def _read_count(variables: list[Variable], name: str, least: int = 1) -> int:
     array = _require(variables, name)
-    if math.prod(array.shape) == 1 and array.dtype.kind in "iu" and (count := int(array.load().item())) >= 1:
+    if math.prod(array.shape) == 1 and array.dtype.kind in "iu" and (count := int(array.load().item())) >= least:
         return count
-    raise InputError(f"A recording's {name} must be one positive integer. Record it again with --record.")
+    raise InputError(f"A recording's {name} must be one integer, {least} or more. Record it again with --record.")
+
+
+def _read_seed(variables: list[Variable]) -> int | None:
+    has_seed = any(variable.name == "seed" for variable in variables)
+    return _read_count(variables, "seed", least=0) if has_seed else None
 
 
 def _read_scenario(array: Stored) -> str:

@@ -29,7 +29,7 @@ def to_power(values: np.ndarray, decibels: bool, locate: Locate, how_to_say_deci
 
     def first(mask: np.ndarray) -> str:
         index = int(mask.argmax())
-        return f"{locate(index)} is {values.flat[index]:.6g}"
+        return f"{locate(index)} is {values.flat[index]:.6g}{' dB' * decibels}"
 
     if np.isnan(gains).any():
         nothing = "-inf" if decibels else "0"
@@ -48,11 +48,13 @@ def to_power(values: np.ndarray, decibels: bool, locate: Locate, how_to_say_deci
     notices = []
     if gains.max() > 1:
         notices.append(
-            f"{first(gains > 1)}, a gain above 1 (0 dB), as are {np.count_nonzero(gains > 1):,} of that link's "
-            f"{gains.size:,} values. They are used as they stand. If they are losses, {remedy}."
+            f"{first(gains > 1)}, a gain above 1 (0 dB). That link has {np.count_nonzero(gains > 1):,} such among "
+            f"{gains.size:,}, and they are used as they stand. If they are losses, {remedy}."
+            + " If they are power gains, take _db off the name."
+            * decibels
         )
     if decibels and (faint := np.isfinite(values) & (values < _FAINTEST_DB)).any():
-        notices.append(f"{first(faint)} dB, which amounts to no link. Check that it has not lost its decimal mark.")
+        notices.append(f"{first(faint)}, which amounts to no link. Check that it has not lost its decimal mark.")
     return Converted(gains, units, notices)
 
 

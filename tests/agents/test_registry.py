@@ -53,7 +53,7 @@ def test_such_an_object_keeps_its_other_methods(module):
         ("own_agents:Duk", "Did you mean 'Duck'"),
         ("own_agents:Idle", "no method allocate"),
         ("own_agents:Fussy", "take no arguments"),
-        ("own_agents.py", "not a weights file"),
+        ("own_agents.py", "as in own_agents.py:MyAgent"),
         ("json.py:loads", "module name json is taken"),
     ],
 )

@@ -1,5 +1,6 @@
 import csv
 import json
+import shlex
 import signal
 import subprocess
 import sys
@@ -15,7 +16,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import agents
 import fd_env
 from agents.benchmark import evaluate
+from agents.cli.evaluate import main as evaluate_main
 from agents.cli.train import main
+from agents.registry import PRETRAINED
 from agents.training import loop
 from agents.training.folder import RunFolder
 from agents.training.settings import DEFAULTS, Settings
@@ -187,6 +190,29 @@ def test_imitation_copies_a_recording(flags):
     )
     point = evaluate(["run/latest.safetensors", "greedy"], scenario="pico", overrides=SMALL, episodes=3).points[0]
     assert abs(point.difference("run/latest.safetensors", "greedy").percent_of_bound.mean) < 2
+
+
+@pytest.mark.parametrize(("seed", "advised"), [(0, 1), (2**64 - 1, 0)])
+def test_a_pupil_is_sent_to_its_own_cell_and_warned_off_its_teachers_seed(seed, advised, flags, capsys):
+    cell = {"scenario": "aged_csi", "overrides": SMALL | {"ue_power_dbm": [20, 23], "csi_error_db": -10}}
+    evaluate(["greedy"], **cell, episodes=2, seed=seed, record="greedy.npz")
+    assert main([*flags, "--algo", "imitation", "--demonstrations", "greedy.npz", "--out", "run"]) == 0
+    said = capsys.readouterr().out
+    assert "clairvoyant bound" in said
+    assert "dual_predicted" in said
+    advice = shlex.split(said.partition("Score it with: python evaluate.py")[2])
+    assert evaluate_main([*advice, "--episodes", "1", "--json", "score.json"]) == 0
+    score = json.loads(Path("score.json").read_text())
+    assert score["scenario"] == fd_env.load_scenario("aged_csi", **cell["overrides"]).to_dict()
+    assert score["seed"] == advised
+    assert "may have seen" not in capsys.readouterr().err
+    evaluate(["run"], **cell, episodes=1, seed=seed)
+    assert "may have seen these very channels" in capsys.readouterr().err
+
+
+def test_pooling_two_algorithms_as_seeds_is_remarked_on(capsys):
+    evaluate([f"both={PRETRAINED / 'ppo.safetensors'},{PRETRAINED / 'direct.safetensors'}"], episodes=1)
+    assert "both pools direct and ppo" in capsys.readouterr().err
 
 
 def test_a_channel_file_is_split_and_must_stay_the_same(flags, capsys):

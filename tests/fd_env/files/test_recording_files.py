@@ -41,7 +41,7 @@ def test_a_recording_of_any_size_is_unambiguous(recording, save, assert_gains):
     ("changes", "words"),
     [
         ({"format_version": RECORD_FORMAT_VERSION + 1}, "Upgrade fd-ofdma"),
-        ({"episode_steps": 0}, "episode_steps must be one positive integer"),
+        ({"episode_steps": 0}, "episode_steps must be one integer, 1 or more"),
         ({"scenario": "{"}, "scenario is cut off or damaged"),
     ],
 )

@@ -19,7 +19,7 @@ def test_each_user_counts_with_its_own_budget(uplink, snr, save):
     arrays = {"uplink": uplink, "downlink": [[1e-12, 1e-8]], "self_interference": 0, "inter_node": np.zeros((2, 1, 2))}
     assert read_channels(save(arrays)).describe(np.array([0.1, 10.0]), 2.0, 1e-12) == (
         "Read channels.npz: 2 + 1 users on 2 subcarriers, 1 snapshot, as power gains; "
-        f"full-power SNR {snr} uplink, 3.0 to 43.0 dB downlink."
+        f"full-power SNR {snr} uplink, 3.0 to 43.0 dB downlink; 6 of the interference gains are 0."
     )
 
 

@@ -1,0 +1,35 @@
+"""The command that scores a finished run on the cell that it was trained on."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+from agents.benchmark.lineup import ALL
+from agents.registry import CATALOGUE
+from agents.training.settings import Settings
+from agents.training.task import Task
+from fd_env import SCENARIOS, Scenario, load_scenario
+
+
+def score_command(folder: Path, settings: Settings, task: Task, channel_model: str | None) -> str:
+    """A mix is scored on its first scenario."""
+    scenario, changes = settings.scenario, settings.set
+    if not isinstance(scenario, str) or settings.mix or settings.demonstrations:
+        scenario = min(SCENARIOS, key=lambda name: len(_changes(name, task.scenarios[0])))
+        changes = _changes(scenario, task.scenarios[0])
+    words = ["fd-evaluate"] if Path(sys.argv[0]).stem == "fd-train" else ["python", "evaluate.py"]
+    words += ["--agent", f"./{folder}" if str(folder) in (*CATALOGUE, ALL) else str(folder)]
+    words += ["--scenario", scenario] * (scenario != "paper")
+    words += ["--set"] * bool(changes) + [f"{name}={str(value).replace(' ', '')}" for name, value in changes.items()]
+    words += ["--channel-model", channel_model] if channel_model else []
+    if settings.channels:
+        words += ["--channels", "A_FILE_NOT_TRAINED_ON"]
+    elif 0 in task.recorded_seeds:
+        words += ["--seed", "1"]
+    return shlex.join(words)
+
+
+def _changes(name: str, scenario: Scenario) -> dict[str, Any]:
+    named = load_scenario(name).to_dict()
+    return {field: value for field, value in scenario.to_dict().items() if value != named[field]}
