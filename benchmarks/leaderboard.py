@@ -25,6 +25,7 @@ from fd_env import SCENARIOS, FullDuplexVectorEnv
 RUNS = ROOT / "runs" / "leaderboard"
 UNTRAINED = RUNS / "untrained.safetensors"
 JOBS = 2
+DUEL_DROPS = 2000
 # For each scenario, the algorithms that are trained on it with their defaults, and the number of seeds.
 TRAINED = {
     "paper": {"ppo": 3, "imitation": 1, "ppo_mlp": 1, "sac_mlp": 1},
@@ -44,7 +45,7 @@ def main() -> None:
     points = {scenario: score(scenario) for scenario in SCENARIOS}
     static = {name: points[name] for name in STATIC}
     tables = {"gaps": gaps(static), "aged": aged(points["aged_csi"]), "fair": fair(points["fair"])}
-    tables |= {"times": f"{decision_times(points)}\n\n{machine()}", "costs": training_costs()}
+    tables |= {"times": f"{decision_times(points)}\n\n{machine()}", "costs": training_costs(), "duel": duel()}
     write_tables(DOCS / "leaderboard.md", tables)
     write_tables(ROOT / "README.md", {"headline": headline(static)})
 
@@ -110,6 +111,13 @@ def aged(point: Point) -> str:
         for label in point.summary
     ]
     return table(["agent", "Mbit/s", "gap (%)", *(f"against `{rival}`" for rival in rivals)], rows)
+
+
+def duel() -> str:
+    """The two best agents on aged reports, whom the default number of drops cannot tell apart."""
+    (point,) = evaluate(["direct_aged", "dual_predicted"], scenario="aged_csi", episodes=DUEL_DROPS, jobs=JOBS).points
+    lead = _show(point.difference("direct_aged", "dual_predicted").percent_of_bound, "+")
+    return f"Over {DUEL_DROPS:,} drops, `direct_aged` against `dual_predicted` is {lead} percent of the bound."
 
 
 def fair(point: Point) -> str:
