@@ -47,11 +47,10 @@ def to_power(values: np.ndarray, decibels: bool, locate: Locate, how_to_say_deci
         )
     notices = []
     if gains.max() > 1:
+        misnamed = " If they are power gains, take _db off the name." if decibels else ""
         notices.append(
             f"{first(gains > 1)}, a gain above 1 (0 dB). That link has {np.count_nonzero(gains > 1):,} such among "
-            f"{gains.size:,}, and they are used as they stand. If they are losses, {remedy}."
-            + " If they are power gains, take _db off the name."
-            * decibels
+            f"{gains.size:,}, and they are used as they stand. If they are losses, {remedy}.{misnamed}"
         )
     if decibels and (faint := np.isfinite(values) & (values < _FAINTEST_DB)).any():
         notices.append(f"{first(faint)}, which amounts to no link. Check that it has not lost its decimal mark.")
