@@ -130,10 +130,12 @@ def _open(
     settings: Settings, given: dict[str, Any], before: dict[str, Any] | None, channel_model: str | None
 ) -> tuple[Task, Demonstrations | None]:
     """Read all inputs, and say what they held. A resumed run needs its scenario files no longer."""
-    scenarios, demonstrations, recording = settings.mix or [settings.scenario], None, None
+    scenarios, demonstrations = settings.mix or [settings.scenario], None
+    recording = None
     named = "scenario" in given or "mix" in given
     if settings.demonstrations:
-        recorded = recorded_scenario(recording := read_channels(settings.demonstrations))
+        recording = read_channels(settings.demonstrations)
+        recorded = recorded_scenario(recording)
         demonstrations = Demonstrations(settings.demonstrations, load_scenario(recorded))
         scenarios = scenarios if named else [recorded]
     if before and not named:

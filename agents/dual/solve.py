@@ -36,6 +36,7 @@ def solve(problem: Arrays, full_duplex: bool, certify: bool) -> Result:
     else:
         plan, value = _best_plan(cell, market, dual, temperature)
         if full_duplex and dual - value > _SEARCH_FROM * dual:  # tied pairs may have crowded out a plainer plan
+            # A literal False would have Numba compile `open_market` a second time.
             one_way = open_market(cell, first_prices(cell), not full_duplex)
             one_way_history, temperature = settle_prices(cell, one_way)
             if one_way_history[-1] > value:
