@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: evaluate test libraries bench figures leaderboard
+.PHONY: evaluate test libraries bench figures leaderboard docs
 
 evaluate: .venv/.base
 	$(BIN)/python evaluate.py --agent dual_cccp half_duplex
@@ -12,7 +12,7 @@ test: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/python -c "import agents, fd_env; env = fd_env.FullDuplexEnv(); env.reset(); agents.upper_bound(env.problem)"
+	$(BIN)/python -m tests.precompile
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # RLlib pins an older Gymnasium, so these libraries get an environment of their own.
@@ -28,11 +28,14 @@ figures: .venv/.base
 leaderboard: .venv/.train
 	$(BIN)/python -m benchmarks.leaderboard
 
+docs: .venv/.docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" NO_MKDOCS_2_WARNING=1 mkdocs build --strict
+
 $(BIN)/python:
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
 
-.venv/.dev .venv/.bench .venv/.train: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.dev .venv/.bench .venv/.train .venv/.docs: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
 	touch $@
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.calling import Caller
+from agents.model_adapter import ModelAdapter
 from fd_env import Allocation, InputError, Problem, decode, encode, observe
 from fd_env.spaces import Layout, action_space, problem_from
 
@@ -25,21 +25,31 @@ class Agent:
             cls.reset = _with_base_reset(reset)  # type: ignore[method-assign]
 
     def allocate(self, problem: Problem) -> Allocation:
-        """A feasible allocation for what the BS knows."""
+        """A feasible allocation for `problem`, which is what the BS knows in one slot."""
         return _through_predict(self, [problem])[0]
 
     def allocate_batch(self, problems: Sequence[Problem]) -> list[Allocation]:
-        """`allocate` for many problems in one call."""
+        """`allocate` for the `problems` of many cells in one slot.
+
+        An agent with memory does not take them as successive slots. The oracle spreads them over threads, and a neural
+        network batches them.
+        """
         if type(self).allocate is Agent.allocate and type(self).predict is not Agent.predict:
             return _through_predict(self, problems)
         return [self.allocate(problem) for problem in problems]
 
     def reset(self, seed: int) -> None:
-        """Called before each episode of an evaluation. An agent with randomness or memory starts afresh here."""
+        """Called before each episode of an evaluation. An agent with randomness or memory starts afresh here.
+
+        `random`, `round_robin`, `dual_fixed_weights` and `learned_priority` need it.
+
+        Args:
+            seed: For all of the agent's randomness in this episode.
+        """
         vars(self)[_SINCE_RESET] = _SinceReset(int(seed) if isinstance(seed, int | np.integer) else 0)
 
     def check(self, problem: Problem) -> None:
-        """Raise `InputError` if this agent cannot decide problems like this one."""
+        """Raise `InputError` if this agent cannot decide problems like `problem`."""
 
     def predict(
         self, observation: np.ndarray, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -48,6 +58,15 @@ class Agent:
 
         Where `episode_start` is true, `reset` is called first, with seeds that count on from the last one given, or
         from 0. In a batch, an agent that defines `reset` is then copied for each row, so that rows share no memory.
+
+        Args:
+            observation: One flat observation, (length,), or a batch, (rows, length).
+            state: What the call before returned. Only a recurrent subclass uses it.
+            episode_start: One flag, or one per row.
+            deterministic: Has no effect here.
+
+        Returns:
+            The flat action, (K (M + N + 2),) or one per row, and None as the state.
         """
         observation = np.asarray(observation)
         Layout.of_observation(observation)
@@ -94,7 +113,7 @@ def _with_base_reset(reset: Callable[..., None]) -> Callable[..., None]:
 def _through_predict(agent: Agent, problems: Sequence[Problem]) -> list[Allocation]:
     if type(agent).predict is Agent.predict:
         raise NotImplementedError(f"{type(agent).__name__} must define allocate(problem) or predict(observation).")
-    caller, kept = Caller(agent), _since_reset(agent)
+    caller, kept = ModelAdapter(agent), _since_reset(agent)
     first = len(kept.states) != len(problems)
     answers = [
         caller.act(observe(problem), None if first else kept.states[row], first, action_space(problem.size))

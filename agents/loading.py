@@ -14,16 +14,18 @@ from fd_env.errors import unknown
 from fd_env.files import kept_beside
 
 if TYPE_CHECKING:
-    from agents.learned.sb3_zip import ZipAgent
+    from agents.sb3.zip_agent import ZipAgent
 
 _ZIP_AND_STATISTICS = re.compile(r"(.+?\.zip)\+(.+)", re.IGNORECASE)
 
 
 def make(name: str | os.PathLike[str], *, allow_code: bool = False) -> Agent:
-    """An agent from a built-in name, a trained run's folder or weights file, or "my_module:MyAgent".
+    """An agent from a name or a file.
 
-    A Stable-Baselines3 `.zip` runs code when it is loaded, so it needs `allow_code=True`. Its `VecNormalize` file is
-    looked for beside it, or named as in "model.zip+vecnormalize.pkl".
+    Args:
+        name: A built-in name, a trained run's folder or weights file, or "my_module:MyAgent". The `VecNormalize` file
+            of a Stable-Baselines3 `.zip` is looked for beside it, or named as in "model.zip+vecnormalize.pkl".
+        allow_code: Load a `.zip`, which can run any code.
     """
     if (file := weights_file(name)) is not None:
         return _from_zip(name, allow_code) if _is_zip(file) else _from_weights(file)
@@ -81,7 +83,7 @@ def _from_zip(name: str | os.PathLike[str], allow_code: bool) -> "ZipAgent":
             "or allow_code=True in Python."
         )
     require_train_extra("A learned agent")
-    from agents.learned.sb3_zip import ZipAgent
+    from agents.sb3.zip_agent import ZipAgent
 
     return ZipAgent(Path(file), statistics)
 
@@ -89,11 +91,6 @@ def _from_zip(name: str | os.PathLike[str], allow_code: bool) -> "ZipAgent":
 def _from_weights(file: Path) -> Agent:
     if file.suffix.lower() == ".py":
         raise InputError(f"Name the agent's class too, as in {file}:MyAgent.")
-    from agents.learned.priority.stored import load_priority_agent
-
-    if agent := load_priority_agent(file):
-        return agent
-    require_train_extra("A learned agent")
-    from agents.learned.agent import load_agent
+    from agents.learned.weights import load_agent
 
     return load_agent(file)

@@ -8,7 +8,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-VERSION = "0.2.0"  # the metadata of an editable install goes stale, and a bare clone has none
+VERSION = "0.3.0"  # the metadata of an editable install goes stale, and a bare clone has none
 DIGEST = "fd-ofdma digest"  # its key among the versions
 _PACKAGES = ("numpy", "scipy", "numba", "gymnasium", "torch", "stable-baselines3")
 _ROOT = Path(__file__).parents[1]

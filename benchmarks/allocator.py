@@ -9,12 +9,12 @@ import numpy as np
 
 import agents
 from agents.schedulers.allocator import allocate
-from agents.schedulers.rollout import draw_episodes, goodput
+from agents.schedulers.rollout.episodes import draw_episodes, goodput
 from agents.schedulers.rules import RuleAgent
 from agents.schedulers.state import expected_snr, radio_of
 from agents.wrappers import PriorityAction
 from fd_env import FullDuplexEnv, Problem, throughput
-from fd_env.source import open_source
+from fd_env.inputs import open_inputs
 
 RULES = ("max_weight", "mlwdf", "edf", "tuned_index")
 EPISODES, SAMPLED_SLOTS = 25, range(9, 50, 10)
@@ -80,7 +80,7 @@ def _decision_times() -> list[tuple[str, str]]:
     snr = np.concatenate([expected_snr(problem) for problem in problems])
     priorities = np.random.default_rng(0).lognormal(size=(POPULATION, PICO_CELLS, radio.users))
     backlog = np.full_like(priorities, np.inf)
-    of_oracle, single, shared = _best_seconds(
+    of_oracle, single, shared = best_seconds(
         lambda: [oracle.allocate(problem) for problem in problems],
         lambda: [alone.allocate(problem) for problem in problems],
         lambda: allocate(snr, radio, priorities, backlog),
@@ -101,8 +101,8 @@ def _slot_rates() -> list[tuple[str, str]]:
     envs = PriorityAction(gym.make_vec("fd_env:FullDuplexOFDMA-v0", num_envs=BATCH, scenario="bursty"))
     actions = rng.standard_normal((steps, *(envs.action_space.shape or ())))
     envs.reset(seed=0)
-    episodes, rule = draw_episodes(open_source("bursty", {}, None, None), range(2), 100), _rule("tuned_index").rule
-    batched, rolled = _best_seconds(
+    episodes, rule = draw_episodes(open_inputs("bursty", {}, None, None), range(2), 100), _rule("tuned_index").rule
+    batched, rolled = best_seconds(
         lambda: [envs.step(action) for action in actions], lambda: goodput(episodes, rule, POPULATION)
     )
     return [
@@ -114,9 +114,9 @@ def _slot_rates() -> list[tuple[str, str]]:
     ]
 
 
-def _best_seconds(*works: Callable[[], object]) -> np.ndarray:
+def best_seconds(*works: Callable[[], object], repeats: int = REPEATS) -> np.ndarray:
     """The least processor time of each. They take turns, after one call that compiles them and fills the queues."""
-    times = np.empty((1 + REPEATS, len(works)))
+    times = np.empty((1 + repeats, len(works)))
     for repeat, index in np.ndindex(times.shape):
         start = time.process_time()
         works[index]()

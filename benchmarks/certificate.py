@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import agents
-from agents.certificate import goodput_bound
+from agents.goodput_bound import goodput_bound
 from fd_env import FullDuplexEnv, Problem
 
 EPISODES, SLOTS = 5, 200

@@ -16,8 +16,8 @@ Work = Callable[[], None]
 def rows() -> list[tuple[str, str]]:
     """What was measured, and the result. Steps include their share of the resets."""
     single, cartpole = _best_seconds(_single(ENV_ID, 1000), _single("CartPole-v1", 1000), steps=1000)
-    batched, normals = _best_seconds(_batched("paper", 10), _normals(10), steps=10)
-    pico, street, bursty = _best_seconds(*(_batched(name, 100) for name in RADIOS), steps=100, repeats=3)
+    batched, normals = _best_seconds(batched_episode("paper", 10), _normals(10), steps=10)
+    pico, street, bursty = _best_seconds(*(batched_episode(name, 100) for name in RADIOS), steps=100, repeats=3)
     return [
         (
             "a step of the single environment",
@@ -57,9 +57,9 @@ def _single(env_id: str, steps: int) -> Work:
     return work
 
 
-def _batched(scenario: str, steps: int) -> Work:
+def batched_episode(scenario: str, steps: int, cells: int = CELLS) -> Work:
     """One whole episode. Same-step mode has no idle reset step that would flatter the mean."""
-    envs = gym.make_vec(ENV_ID, CELLS, scenario=scenario, episode_steps=steps, autoreset_mode="SameStep")
+    envs = gym.make_vec(ENV_ID, cells, scenario=scenario, episode_steps=steps, autoreset_mode="SameStep")
     envs.reset(seed=0)
     envs.action_space.seed(0)
     actions = [envs.action_space.sample() for _ in range(steps)]

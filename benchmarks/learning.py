@@ -1,4 +1,4 @@
-"""Trains on traffic, scores against `tuned_index`, and rewrites the tables of `docs/training.md`.
+"""Trains on traffic, scores against `tuned_index`, and rewrites two tables of `docs/pretrained.md`.
 
 Run it as `python -m benchmarks.learning`. Runs and finished episodes are kept in `runs/learning`, so it goes on where
 it stopped. Delete that folder after a change to an agent or to training.
@@ -23,15 +23,16 @@ from agents.learned import VecEnvAdapter
 from agents.learned.priority.agent import LearnedPriority
 from agents.learned.weights import read_weights
 from agents.registry import BEST_WEIGHTS, PRETRAINED
-from agents.streams import Stream, stream_seed
+from agents.seeds import Stream, stream_seed
 from agents.wrappers import PriorityAction
 from benchmarks.pages import DOCS, ROOT, machine, table, write_tables
 
 RUNS = ROOT / "runs" / "learning"
-SCENARIOS, SHIPPED, RIVAL = ("xr", "bursty"), "learned_priority", "tuned_index"
+SCENARIOS, SHIPPED, BASELINE = ("xr", "bursty"), "learned_priority", "tuned_index"
 EPISODES, VARIED_EPISODES = 60, 20
 SEEDS = {"ppo": 3, "es": 1}  # runs with the defaults, on each scenario
 STOCK_SLOTS, STOCK_CELLS = 250_000, 32
+LEAD_COLUMNS = [f"lead on `{name}` (%)" for name in SCENARIOS]
 
 
 class Row(NamedTuple):
@@ -45,14 +46,16 @@ class Row(NamedTuple):
 def main() -> None:
     rows = {scenario: trained_rows(scenario) for scenario in SCENARIOS}
     points = {name: score(name, name, {label: row.agent for label, row in rows[name].items()}) for name in SCENARIOS}
-    write_tables(DOCS / "training.md", {"methods": f"{methods(rows, points)}\n\n{machine()}", "elsewhere": elsewhere()})
+    write_tables(
+        DOCS / "pretrained.md", {"methods": f"{methods(rows, points)}\n\n{machine()}", "elsewhere": elsewhere()}
+    )
 
 
 def trained_rows(scenario: str) -> dict[str, Row]:
     shipped = _row(PRETRAINED / f"{SHIPPED}.safetensors")
     return {
         f"`{SHIPPED}`": shipped,
-        "the same, without looking ahead": shipped._replace(agent=network_alone()),
+        "the same, without looking ahead": shipped._replace(agent=without_lookahead()),
         **{
             f"`--algo {algo} --seed {seed}`": train(scenario, algo, seed)
             for algo, seeds in SEEDS.items()
@@ -63,7 +66,7 @@ def trained_rows(scenario: str) -> dict[str, Row]:
     }
 
 
-def network_alone() -> agents.Agent:
+def without_lookahead() -> agents.Agent:
     agent = agents.make(SHIPPED)
     assert isinstance(agent, LearnedPriority)
     return LearnedPriority(agent.matrix)
@@ -112,9 +115,9 @@ def train_stock(scenario: str, priorities: bool) -> Row:
 
 
 def score(name: str, scenario: str, lineup: dict[str, Any], episodes: int = EPISODES, **fields: Any) -> Point:
-    out = RUNS / "scores" / name
+    out = RUNS / "goodputs" / name
     results = agents.evaluate(
-        {RIVAL: RIVAL} | lineup, scenario, episodes=episodes, out=out, resume=out.exists(), **fields
+        {BASELINE: BASELINE} | lineup, scenario, episodes=episodes, bound=False, out=out, resume=out.exists(), **fields
     )
     (point,) = results.points
     if point.failed:
@@ -123,13 +126,12 @@ def score(name: str, scenario: str, lineup: dict[str, Any], episodes: int = EPIS
 
 
 def methods(rows: dict[str, dict[str, Row]], points: dict[str, Point]) -> str:
-    lines = [[f"`{RIVAL}`", "", "", *(cell for point in points.values() for cell in (_gap(point, RIVAL), ""))]]
+    lines = []
     for label, first in rows[SCENARIOS[0]].items():
         minutes = sum(rows[name][label].cpu_seconds for name in SCENARIOS) / len(SCENARIOS) / 60
-        scores = [cell for point in points.values() for cell in (_gap(point, label), _lead(point, label))]
-        lines.append([label, f"{first.slots / 1e6:.3g}", f"{minutes:.1f}", *scores])
-    columns = [text for name in SCENARIOS for text in (f"`{name}`: gap", "lead")]
-    return table(["agent", "million slots", "CPU minutes", *columns], lines)
+        leads = [_lead(point, label) for point in points.values()]
+        lines.append([label, f"{first.slots / 1e6:.3g}", f"{minutes:.1f}", *leads])
+    return table(["agent", "million slots", "CPU minutes", *LEAD_COLUMNS], lines)
 
 
 def elsewhere() -> str:
@@ -137,8 +139,8 @@ def elsewhere() -> str:
     for scenario in SCENARIOS:
         for number, (label, fields) in enumerate(variations(scenario).items()):
             point = score(f"{scenario}-{number}", scenario, {SHIPPED: SHIPPED}, VARIED_EPISODES, **fields)
-            lines.setdefault(label, [label]).extend([_gap(point, SHIPPED), _lead(point, SHIPPED)])
-    return table(["", *(text for name in SCENARIOS for text in (f"`{name}`: gap", "lead"))], list(lines.values()))
+            lines.setdefault(label, [label]).append(_lead(point, SHIPPED))
+    return table(["case", *LEAD_COLUMNS], list(lines.values()))
 
 
 def variations(name: str) -> dict[str, dict[str, Any]]:
@@ -155,12 +157,9 @@ def variations(name: str) -> dict[str, dict[str, Any]]:
     }
 
 
-def _gap(point: Point, label: str) -> str:
-    return f"{point.summary[label]['gap_percent'].mean:.1f}"
-
-
 def _lead(point: Point, label: str) -> str:
-    lead = point.difference(label, RIVAL).percent_of_bound
+    """Paired by episode, in percent of the baseline's goodput."""
+    lead = point.paired(label, BASELINE, point.objective.score, unit=point.values[BASELINE][point.score][0] / 100)
     return f"{lead.mean:+.1f}±{lead.half_width:.1f}"
 
 

@@ -1,10 +1,12 @@
 """Writing measured tables into the docs, so that no figure there is typed by hand."""
 
+import argparse
 import os
 import platform
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from types import ModuleType
 
 from agents.versions import versions
 
@@ -35,3 +37,15 @@ def write_tables(page: Path, contents: dict[str, str]) -> None:
             raise RuntimeError(f"{page} must have one place marked <!-- {name} -->.")
         print(content, end="\n\n", flush=True)
     page.write_text(text, encoding="utf-8")
+
+
+def run_parts(description: str | None, *modules: ModuleType) -> None:
+    """Run the `main` of the modules that the command line names, or of all."""
+    parts = {module.__name__.rpartition(".")[2]: module.main for module in modules}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    chosen = parser.parse_args().parts or list(parts)
+    if unknown := [name for name in chosen if name not in parts]:
+        parser.error(f"there is no part {unknown[0]!r}. Choose from: {', '.join(parts)}")
+    for name in chosen:
+        parts[name]()

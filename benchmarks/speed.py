@@ -1,6 +1,6 @@
 """Measures every figure in `docs/performance.md` and rewrites its tables: `make bench`, on an idle machine."""
 
-from benchmarks import allocator, certificate, environment, files, scip, solver
+from benchmarks import allocator, certificate, coordinated, environment, files, scip, solver
 from benchmarks.pages import DOCS, machine, table, write_tables
 
 
@@ -13,6 +13,7 @@ def main() -> None:
     write_tables(page, {"radios": table(solver.RADIO_HEADER, solver.on_real_radios())})
     write_tables(page, {"scale": table(header, solver.rows() + environment.rows())})
     write_tables(page, {"traffic": table(header, allocator.rows() + certificate.rows())})
+    write_tables(page, coordinated.tables())
     write_tables(page, {"files": table(files.HEADER, files.rows())})
     write_tables(page, {"scip": table(scip.HEADER, scip.rows())})
 

@@ -10,18 +10,18 @@ from functools import partial
 
 import numpy as np
 
-from agents.schedulers.index import Coefficients, TunedIndex
-from agents.schedulers.rollout import draw_episodes, goodput
-from agents.schedulers.tdd import DynamicTDD
-from agents.streams import Stream, stream_seed
-from fd_env.source import open_source
+from agents.schedulers.dynamic_tdd import DynamicTDD
+from agents.schedulers.rollout.episodes import draw_episodes, goodput
+from agents.schedulers.tuned_index import Coefficients, TunedIndex
+from agents.seeds import Stream, stream_seed
+from fd_env.inputs import open_inputs
 
 AGENTS = {"tuned_index": TunedIndex, "dynamic_tdd": DynamicTDD}
 CASES = (  # a name, a source of episodes, its weight in the score, and its episodes a generation
-    ("xr", open_source("xr", {}, None, None), 1.0, 8),
-    ("bursty", open_source("bursty", {}, None, None), 1.0, 12),
-    ("bursty in small packets", open_source("bursty", {"packet_interval_ms": 1}, None, None), 0.2, 2),
-    ("xr under DDDDU", open_source("xr", {"duplex_pattern": "DDDDU"}, None, None), 0.2, 4),
+    ("xr", open_inputs("xr", {}, None, None), 1.0, 8),
+    ("bursty", open_inputs("bursty", {}, None, None), 1.0, 12),
+    ("bursty in small packets", open_inputs("bursty", {"packet_interval_ms": 1}, None, None), 0.2, 2),
+    ("xr under DDDDU", open_inputs("xr", {"duplex_pattern": "DDDDU"}, None, None), 0.2, 4),
 )
 POPULATION, SLOTS, VALIDATION_EPISODES = 40, 100, 100
 FIRST_DEVIATIONS = Coefficients(

@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fd_env.errors import InputError
+from fd_env.gains import NetworkSize, Size
+from fd_env.limits import check_network
 
 
 def non_negative(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
@@ -13,7 +15,7 @@ def non_negative(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndar
         array = np.full(shape, array)
     if array.shape != shape:
         raise InputError(f"{name} has shape {array.shape}, and this cell needs {shape}.")
-    if not (array.min() >= 0 and array.max() < np.inf):
+    if not (array.item(array.argmin()) >= 0 and array.item(array.argmax()) < np.inf):  # quicker than min and max
         raise InputError(f"{name} must be finite and not negative. Give linear values, not decibels.")
     array.flags.writeable = False
     return array
@@ -37,3 +39,20 @@ def indices(name: str, value: ArrayLike) -> np.ndarray:
     if not (np.abs(array) < 2**31).all() or (array % 1).any():
         raise InputError(f"{name} must hold whole user indices, with -1 for nobody.")
     return array.astype(np.int64)
+
+
+def is_network_shape(shape: tuple[int, ...]) -> bool:
+    """Whether it may be that of one slot's gains."""
+    return len(shape) == 5 and shape[0] == shape[2] and min(shape) >= 1 and min(shape[1], shape[3]) >= 2
+
+
+def network_size(shape: tuple[int, ...], name: str = "gains") -> NetworkSize:
+    """From the shape of one slot's gains."""
+    if not is_network_shape(shape):
+        raise InputError(
+            f"{name} has shape {shape}, and a network's is (C, M + 1, C, N + 1, K): from each cell's senders to each "
+            "cell's receivers, with the BS last among both."
+        )
+    size = NetworkSize(shape[0], Size(shape[1] - 1, shape[3] - 1, shape[4]))
+    check_network(size.cells, *size.cell)
+    return size

@@ -1,51 +1,44 @@
 """The Gymnasium environment of one cell."""
 
-import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from fd_env.cells import Cells
+from fd_env.arguments import checked_inputs, from_config
 from fd_env.channels.model import ChannelModel
-from fd_env.errors import KeywordError, unknown
-from fd_env.interop import Spec, warn_of_new_generator
+from fd_env.errors import InputError, unknown
+from fd_env.gymnasium_support import Spec, warn_of_new_generator
+from fd_env.inputs import ChannelsLike
 from fd_env.problem import Allocation, Problem
 from fd_env.rates import Schedule, to_allocation, to_schedule
 from fd_env.render import Renderer, Slot
 from fd_env.scenario import Scenario, ScenarioLike
-from fd_env.source import ChannelsLike, open_source, replay_notices
+from fd_env.simulation.batch import Batch
 from fd_env.spaces import action as actions
-from fd_env.trace import Trace
-
-_ARGUMENTS = ("scenario", "channels", "channel_model", "shuffle")
 
 
 class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
     """A full-duplex base station (BS) that serves M uplink and N downlink users on K subcarriers.
 
-    ## Action
-    A float32 Box in [-1, 1] of K rows, flattened. A row holds M uplink scores, N downlink scores, and an uplink and
-    a downlink power level. Every action is feasible. `encode` makes one from an `Allocation`.
+    The action is a float32 Box in [-1, 1] of K rows, flattened. A row holds M uplink scores, N downlink scores, and an
+    uplink and a downlink power level. Every action is feasible. `encode` makes one from an `Allocation`.
 
-    ## Observation
-    A flat float32 Box: log(1 + SNR at full power) / 10 for every link, log2(1 + weight) for every user, any rate
-    caps and queues, and five constants that give the layout.
+    The observation is a flat float32 Box: log(1 + SNR at full power) / 10 for every link, log2(1 + weight) for every
+    user, any rate ceilings and queues, and five constants that give the layout.
 
-    ## Reward
-    The weighted throughput in Mbit/s. Under proportional fairness, the gain in the sum of log averaged rates. With
-    traffic, the weighted bits of the packets finished in this slot, as Mbit/s.
+    The reward is the weighted throughput in Mbit/s. Under proportional fairness it is the gain in the sum of log
+    averaged rates, and with traffic the weighted bits of the packets finished in this slot, as Mbit/s.
 
-    ## Episode end
-    An episode is one user drop and a step is one 1 ms slot. It is truncated after `episode_steps` steps.
+    An episode is one user drop and a step is one slot. It is truncated after `episode_steps` steps.
 
-    ## Arguments
-    - `scenario`: a name, a TOML file, a `Scenario` or a dict of fields. Any other keyword overrides a field.
-    - `channels`: a file to replay, or what `read_channels` returned. `shuffle` starts episodes at random snapshots.
-    - `traffic`: the scenario field, or a file of packets to replay, or what `read_traffic` returned.
-    - `channel_model`: an instance of your own `ChannelModel`.
-    - `render_mode`: "rgb_array", "human" or "ansi".
+    Args:
+        scenario: A name, a TOML file, a `Scenario` or a dict of fields.
+        channels: A channel file to replay, or what `read_channels` returned.
+        channel_model: An instance of your own `ChannelModel`.
+        shuffle: Start episodes at random snapshots of the channel file.
+        render_mode: "rgb_array", "human" or "ansi".
+        **overrides: Scenario fields. `traffic` may be a file of packets, or what `read_traffic` returned.
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 4}  # noqa: RUF012
@@ -61,17 +54,24 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        if isinstance(scenario, Mapping) and any(name in scenario for name in (*_ARGUMENTS, "render_mode")):
-            # RLlib passes all arguments as one dict. Keywords beside it win.
-            given = {"channels": channels, "channel_model": channel_model, "render_mode": render_mode}
-            overrides |= {name: value for name, value in given.items() if value is not None}
-            FullDuplexEnv.__init__(
-                self, **{**scenario, **overrides, "shuffle": shuffle or scenario.get("shuffle", False)}
-            )
+        if config := from_config(
+            scenario, shuffle, overrides, channels=channels, channel_model=channel_model, render_mode=render_mode
+        ):
+            FullDuplexEnv.__init__(self, **config)
             return
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render mode", render_mode, self.metadata["render_modes"])
-        self.cells = make_cells(1, scenario, overrides, channels, channel_model, shuffle)
+        source = checked_inputs(scenario, overrides, channels, channel_model)
+        if source.scenario.is_network:
+            raise InputError(
+                f"The layout {source.scenario.layout} is a network, and gym.make gives one cell. Use "
+                "fd_env.NetworkEnv(scenario), for PettingZoo, or gym.make_vec(id, num_envs, scenario=...), whose "
+                "members are the cells."
+            )
+        self._show(Batch(source, 1, shuffle), render_mode)
+
+    def _show(self, cells: Batch, render_mode: str | None) -> None:
+        self.cells = cells
         self.observation_space = self.cells.layout.space()
         self.action_space = actions.action_space(self.cells.size)
         self._action_shape = self.action_space.shape or ()
@@ -81,6 +81,7 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
 
     @property
     def scenario(self) -> Scenario:
+        """The settings, with any overrides."""
         return self.cells.scenario
 
     @property
@@ -105,11 +106,11 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
         return self.cells.arrivals(0)
 
     def encode(self, allocation: Allocation) -> np.ndarray:
-        """The action that plays a feasible allocation."""
+        """The flat action that plays an `allocation`. An infeasible one raises `InfeasibleError`."""
         return actions.encode(self._schedule(allocation), self.cells.size)[0]
 
     def decode(self, action: np.ndarray) -> Allocation:
-        """The allocation that an action plays."""
+        """The allocation that a flat `action` plays."""
         cells = self.cells
         user, share = actions.decode(actions.shaped(action, self._action_shape), cells.size)
         return to_allocation(user[0], share[0], cells.ue_power_w, cells.bs_power_w)
@@ -117,7 +118,12 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Drop new users. With a channel file, `options={"snapshot": i}` starts at that snapshot."""
+        """Drop new users.
+
+        Args:
+            seed: Decides this episode's channels and packets, and those of the episodes that follow.
+            options: With a channel file, `{"snapshot": i}` starts at that snapshot.
+        """
         super().reset(seed=seed)
         self._reset_with = self.np_random
         info = self.cells.reset([self._reset_with], [seed is not None], options)
@@ -126,10 +132,11 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
         return self.cells.observe()[0], _first(info)
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Play one slot with a flat `action`, shaped (K (M + N + 2),)."""
         return self._play(actions.decode(actions.shaped(action, self._action_shape), self.cells.size))
 
     def play(self, allocation: Allocation) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        """`step` for an allocation, without the rounding of a float32 action."""
+        """`step` for an `allocation`, without the rounding of a float32 action. It bypasses all wrappers."""
         return self._play(self._schedule(allocation))
 
     def _play(self, schedule: Schedule) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -150,37 +157,9 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
         return self._renderer.render() if self._renderer else None
 
     def close(self) -> None:
+        """Close any window."""
         if self._renderer:
             self._renderer.close()
-
-
-def make_cells(
-    count: int,
-    scenario: ScenarioLike,
-    overrides: dict[str, Any],
-    channels: ChannelsLike | None,
-    channel_model: ChannelModel | None,
-    shuffle: bool,
-) -> Cells:
-    """Build the simulation from an environment's arguments, and pass on what reading a file had to say."""
-    for name in overrides.keys() - Scenario.model_fields.keys():
-        error = unknown("scenario field", name, [*Scenario.model_fields, *_ARGUMENTS])
-        hint = "Use episode_steps." if name == "max_episode_steps" else error
-        raise KeywordError(f"The environment got an unexpected keyword argument {name!r}. {hint}")
-    source = open_source(scenario, overrides, channels, channel_model)
-    if isinstance(source.origin, Trace) and source.origin is not channels:
-        for notice in (*source.origin.notices, *replay_notices(source.scenario, overrides, source.origin)):
-            warnings.warn(notice, stacklevel=3)
-    if source.traffic and source.traffic is not overrides["traffic"]:
-        for notice in source.traffic.notices:
-            warnings.warn(notice, stacklevel=3)
-    if (steps := source.scenario.episode_steps) < len(pattern := source.scenario.duplex_pattern) and source.needs_masks:
-        warnings.warn(
-            f"Each episode plays only {pattern[:steps]} of the duplex_pattern {pattern}, which then starts again. "
-            f"Set episode_steps to a multiple of {len(pattern)}.",
-            stacklevel=3,
-        )
-    return Cells(source, count, shuffle)
 
 
 def _first(info: dict[str, np.ndarray]) -> dict[str, Any]:

@@ -7,6 +7,9 @@ MAX_SUBCARRIERS = 8_192
 MAX_UNITS = 30_000_000  # uplink users x downlink users x subcarriers
 MAX_EPISODE_STEPS = 10**9
 MAX_CELLS = 65_536  # in a batch
+MAX_NETWORK_CELLS = 128
+MAX_NETWORK_GAINS = 5_000_000  # in one slot of a network; 19 cells of 10 + 10 users on 16 subcarriers have 0.7 million
+MAX_BATCH_GAINS = 10_000_000  # in one slot of a batch of networks
 MAX_BATCH_VALUES = 200_000_000  # in a batch's observations
 MAX_DELAY_BUDGET_MS = 10_000
 MAX_PACKETS = 10_000_000  # in a traffic file
@@ -32,11 +35,30 @@ def check_size(uplink_users: int, downlink_users: int, subcarriers: int) -> None
             raise InputError(f"The cell has {count:,} {what}, and the limit is {limit:,}. Use a smaller cell.")
 
 
+def check_network(cells: int, uplink_users: int, downlink_users: int, subcarriers: int) -> None:
+    """Refuse a network past the limits."""
+    if cells > MAX_NETWORK_CELLS:
+        raise InputError(f"The network has {cells:,} cells, and the limit is {MAX_NETWORK_CELLS}. Use fewer.")
+    if (gains := cells**2 * (uplink_users + 1) * (downlink_users + 1) * subcarriers) > MAX_NETWORK_GAINS:
+        raise InputError(
+            f"The network has {gains:,} gains (senders x receivers x subcarriers), and the limit is "
+            f"{MAX_NETWORK_GAINS:,}. Use fewer cells, users or subcarriers."
+        )
+
+
 def check_batch(cells: int, observation_length: int) -> None:
     """Refuse a batch past the limits."""
     most = min(MAX_CELLS, max(1, MAX_BATCH_VALUES // observation_length))
     if cells > most:
         raise InputError(f"num_envs is {cells:,}, and the limit for cells of this size is {most:,}. Use fewer.")
+
+
+def check_network_batch(networks: int, cells: int, gains: int) -> None:
+    """Refuse a batch of networks past the limits. Each has so many cells and gains."""
+    if networks > (most := MAX_BATCH_GAINS // gains):
+        raise InputError(
+            f"num_envs is {networks * cells:,}, and the limit for networks of this size is {most * cells:,}. Use fewer."
+        )
 
 
 def check_queued_packets(packets: float) -> None:

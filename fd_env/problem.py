@@ -1,7 +1,7 @@
 """What an agent is given, and what it answers."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 import numpy as np
@@ -11,8 +11,9 @@ from fd_env.checks import indices, non_negative, real
 from fd_env.errors import InputError
 from fd_env.gains import Gains, Size, pack
 from fd_env.limits import MAX_SNR
+from fd_env.neighbours import Neighbours
 from fd_env.queues import Queues
-from fd_env.rate_model import MAX_SINR_RANGE_DB, RateModel
+from fd_env.rate_model import MAX_SINR_RANGE_DB, SLOT_RANGE_MS, RateModel
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -20,11 +21,29 @@ class Problem:
     """One slot of problem (3): M uplink users, N downlink users and K subcarriers.
 
     Arrays are copied and read-only. One number may stand for all self-interference gains, budgets or weights.
-    Where channel knowledge is imperfect, the four gains are the newest report and `expected` is the BS's estimate
-    of the true ones. `earlier` holds the reports before the newest, latest first.
+    A link carries efficiency x bandwidth x log2(1 + SINR), with the SINR cut at its direction's ceiling.
 
-    A link carries efficiency x bandwidth x log2(1 + SINR), with the SINR cut at its direction's `max_sinr_db`.
-    With `queues`, no user's bits count beyond its backlog.
+    Args:
+        uplink: (M, K) linear power gains from each uplink user to the BS. Under imperfect CSI, the four gains are the
+            newest report. In a network, each is divided by 1 + its receiver's measured interference / noise.
+        downlink: (N, K), from the BS to each downlink user.
+        self_interference: (K,), from the BS to itself, after cancellation.
+        inter_node: (M, N, K), from each uplink user to each downlink user.
+        noise_w: The noise on one subcarrier, in watts.
+        ue_power_w: (M,) budgets in watts.
+        bs_power_w: The BS's budget in watts.
+        uplink_weights: (M,), what a bit of each uplink user is worth.
+        downlink_weights: (N,).
+        subcarrier_bandwidth_hz: The width of one subcarrier.
+        earlier: The CSI reports before the newest, latest first.
+        expected: The BS's estimate of the true gains, or None if it knows them.
+        uplink_efficiency: The share of Shannon's rate that the uplink reaches.
+        downlink_efficiency: The same for the downlink.
+        uplink_max_sinr_db: The uplink's SINR ceiling, or None.
+        downlink_max_sinr_db: The same for the downlink.
+        queues: The users' queues, or None for full buffers. No user's bits count beyond its backlog.
+        slot_ms: The length of the slot, which relates rates to the bits of a backlog.
+        neighbours: What the cell knows of other cells, or None for a cell alone.
     """
 
     uplink: np.ndarray  # (M, K) linear power gains
@@ -44,6 +63,8 @@ class Problem:
     uplink_max_sinr_db: float | None
     downlink_max_sinr_db: float | None
     queues: Queues | None  # None for full buffers
+    slot_ms: float
+    neighbours: Neighbours | None  # None for a cell alone
 
     def __init__(
         self,
@@ -65,6 +86,8 @@ class Problem:
         uplink_max_sinr_db: float | None = None,
         downlink_max_sinr_db: float | None = None,
         queues: Queues | None = None,
+        slot_ms: float = 1.0,
+        neighbours: Neighbours | None = None,
     ) -> None:
         up, down = real("uplink", uplink), real("downlink", downlink)
         if up.ndim != 2 or down.ndim != 2 or not up.size or not down.size:
@@ -86,7 +109,11 @@ class Problem:
             uplink_max_sinr_db=_ceiling("uplink_max_sinr_db", uplink_max_sinr_db),
             downlink_max_sinr_db=_ceiling("downlink_max_sinr_db", downlink_max_sinr_db),
             queues=queues,
+            slot_ms=_slot_ms(slot_ms),
+            neighbours=neighbours,
         )
+        if neighbours is not None and not (isinstance(neighbours, Neighbours) and neighbours.size == size):
+            raise InputError(f"neighbours must be an fd_env.Neighbours of a cell with {size}, or None.")
         if queues is not None and not (isinstance(queues, Queues) and len(queues.backlog_bits) == size.users):
             raise InputError(f"queues must be an fd_env.Queues of {size.users} users, uplink users first, or None.")
         if self.noise_w == 0 or self.subcarrier_bandwidth_hz == 0:
@@ -98,12 +125,19 @@ class Problem:
         """Rebuild through the constructor, so that a copy is read-only too."""
         return partial(Problem, **{field.name: getattr(self, field.name) for field in fields(self)}), ()
 
+    def with_weights(self, weights: ArrayLike) -> "Problem":
+        """The same slot under other (M + N,) `weights`, uplink users first."""
+        up, down = np.split(non_negative("weights", weights, (self.size.users,)), [len(self.uplink)])
+        return replace(self, uplink_weights=up, downlink_weights=down)
+
     @property
     def size(self) -> Size:
+        """M, N and K."""
         return Size(*self.inter_node.shape)
 
     @property
     def gains(self) -> Gains:
+        """The four arrays of gains."""
         return Gains(self.uplink, self.downlink, self.self_interference, self.inter_node)
 
     @property
@@ -117,13 +151,31 @@ class Problem:
         return np.concatenate([self.uplink_weights, self.downlink_weights])
 
     @property
+    def budgets_w(self) -> np.ndarray:
+        """The (M + 1,) budgets of the senders in watts, with the BS last."""
+        return np.append(self.ue_power_w, self.bs_power_w)
+
+    @property
+    def bits_per_mbps(self) -> float:
+        """The bits that 1 Mbit/s carries in one slot."""
+        return 1e3 * self.slot_ms
+
+    @property
     def rate_model(self) -> RateModel:
+        """What a link carries at a given SINR."""
         return RateModel.of(self)
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Allocation:
-    """For each of the K subcarriers, its two users (-1 is nobody) and their transmit powers."""
+    """For each of the K subcarriers, its two users (-1 is nobody) and their transmit powers.
+
+    Args:
+        uplink_user: (K,) indices from 0 to M - 1, or -1.
+        downlink_user: (K,) indices from 0 to N - 1, or -1.
+        uplink_power_w: (K,) watts. Each user's sum must keep to its budget.
+        downlink_power_w: (K,) watts, whose sum must keep to the BS's budget.
+    """
 
     uplink_user: np.ndarray
     downlink_user: np.ndarray
@@ -146,6 +198,14 @@ class Allocation:
         return float(np.mean((self.uplink_power_w > 0) & (self.downlink_power_w > 0)))
 
 
+def check_problem(problem: object, function: str) -> None:
+    """Refuse anything else, and above all a whole network."""
+    if not isinstance(problem, Problem):
+        kind = type(problem).__name__
+        hint = " A network's cells are env.problems, or network.alone(cell)." * kind.startswith("Network")
+        raise InputError(f"{function} takes an fd_env.Problem, not {kind}.{hint}")
+
+
 def snr_scale(size: Size, ue_power_w: np.ndarray, bs_power_w: float, noise_w: float) -> np.ndarray:
     """Each link's transmitter's budget over the noise, (links, 1). Times packed gains, it gives full-power SNRs."""
     from_bs = np.full(size.downlink_users + 1, bs_power_w)
@@ -166,6 +226,13 @@ def _efficiency(name: str, value: float) -> float:
     number = real(name, value)
     if number.ndim or not 0 < number <= 1:
         raise InputError(f"{name} cannot be {value!r}. Give one number above 0 and at most 1.")
+    return float(number)
+
+
+def _slot_ms(value: float) -> float:
+    number, (low, high) = real("slot_ms", value), SLOT_RANGE_MS
+    if number.ndim or not low <= number <= high:
+        raise InputError(f"slot_ms cannot be {value!r}. Give one number from {low:g} to {high:g}.")
     return float(number)
 
 

@@ -16,14 +16,23 @@ class Queues:
 
     The four values of a head are 0 for an empty queue. `Queues(backlog_bits=...)` alone stands for one new packet a
     user, due in this slot, at equal mean rates.
+
+    Attributes:
+        backlog_bits: Still to be sent, of all live packets.
+        head_bits: The head's whole size.
+        head_bits_left: What is left of it.
+        head_slots_left: Slots in which the head may still be sent, this one included.
+        mean_rate_mbps: The bits sent, averaged over `fair_window_slots`. An episode starts it at the load, or at 1 with
+            a traffic file.
+        head_slots_waited: 0 in the slot that the head arrives for.
     """
 
-    backlog_bits: np.ndarray  # still to be sent, of all live packets
-    head_bits: np.ndarray  # the head's whole size
+    backlog_bits: np.ndarray
+    head_bits: np.ndarray
     head_bits_left: np.ndarray
-    head_slots_left: np.ndarray  # this one included
-    mean_rate_mbps: np.ndarray  # of the bits sent, averaged over `fair_window_slots`
-    head_slots_waited: np.ndarray  # 0 in the slot that it arrives for
+    head_slots_left: np.ndarray
+    mean_rate_mbps: np.ndarray
+    head_slots_waited: np.ndarray
 
     def __init__(
         self,

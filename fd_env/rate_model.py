@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-BITS_A_SLOT_PER_MBPS = 1e3
+SLOT_RANGE_MS = (0.01, 100.0)
 WHOLE_WITHIN = 1e-6  # a packet counts as sent once at most this share of it is left
 MAX_SINR_RANGE_DB = (-30.0, 200.0)
 _LN_2 = math.log(2)
@@ -29,7 +29,8 @@ class RateModel(NamedTuple):
         up, down = (
             math.inf if db is None else 10 ** (db / 10) for db in (cell.uplink_max_sinr_db, cell.downlink_max_sinr_db)
         )
-        return cls(cell.subcarrier_bandwidth_hz, (cell.uplink_efficiency, cell.downlink_efficiency), (up, down))
+        efficiency = cell.uplink_efficiency, cell.downlink_efficiency
+        return cls(cell.subcarrier_bandwidth_hz, efficiency, (up, down))
 
     @property
     def capped(self) -> bool:

@@ -7,11 +7,10 @@ import numpy as np
 
 from fd_env.errors import InfeasibleError, InputError
 from fd_env.gains import Size
-from fd_env.problem import Allocation, Problem, packed_snr
-from fd_env.rate_model import BITS_A_SLOT_PER_MBPS, WHOLE_WITHIN, RateModel, mbps_per_nat
+from fd_env.problem import Allocation, Problem, check_problem, packed_snr
+from fd_env.rate_model import WHOLE_WITHIN, RateModel, mbps_per_nat
 
 __all__ = [
-    "BITS_A_SLOT_PER_MBPS",
     "WHOLE_WITHIN",
     "RateModel",
     "Schedule",
@@ -37,21 +36,35 @@ class Schedule(NamedTuple):
 
 
 class Throughput(NamedTuple):
-    """The score of one slot."""
+    """The score of one slot, in Mbit/s.
+
+    Attributes:
+        weighted_mbps: The sum of all users' rates times their weights.
+        uplink_mbps: The unweighted sum over the uplink.
+        downlink_mbps: The unweighted sum over the downlink.
+        uplink_user_mbps: (M,) rates.
+        downlink_user_mbps: (N,) rates.
+    """
 
     weighted_mbps: float
     uplink_mbps: float
     downlink_mbps: float
-    uplink_user_mbps: np.ndarray  # (M,)
-    downlink_user_mbps: np.ndarray  # (N,)
+    uplink_user_mbps: np.ndarray
+    downlink_user_mbps: np.ndarray
 
 
 def throughput(problem: Problem, allocation: Allocation) -> Throughput:
-    """Score an allocation, with no bits beyond a backlog. One that breaks (3a)-(3f) raises `InfeasibleError`."""
+    """Score an allocation by the objective (3), with no bits beyond a backlog.
+
+    Args:
+        problem: The slot's gains, weights, budgets and any queues. For a whole network, use `network_throughput`.
+        allocation: Users and watts for each subcarrier. One that breaks (3a)-(3f) raises `InfeasibleError`.
+    """
+    check_problem(problem, "throughput")
     schedule = to_schedule(allocation, problem.size, problem.ue_power_w, problem.bs_power_w)
     rates = user_rates(packed_snr(problem)[None], schedule, problem.size, problem.rate_model)[0]
     if problem.queues:
-        rates = np.minimum(rates, problem.queues.backlog_bits / BITS_A_SLOT_PER_MBPS)
+        rates = np.minimum(rates, problem.queues.backlog_bits / problem.bits_per_mbps)
     up, down = rates[: len(problem.uplink)], rates[len(problem.uplink) :]
     weighted = problem.uplink_weights @ up + problem.downlink_weights @ down
     return Throughput(float(weighted), float(up.sum()), float(down.sum()), up, down)
@@ -71,6 +84,11 @@ def link_mbps(snr: np.ndarray, schedule: Schedule, size: Size, model: RateModel)
     return model.nats(_sinrs(snr, schedule, _offsets(len(snr), size))) * mbps_per_nat(model.bandwidth_hz)
 
 
+def received_powers(snr: np.ndarray, schedule: Schedule, size: Size) -> np.ndarray:
+    """Over the noise, (cells, 4, K): the uplink's and the downlink's signal, then the interference that each meets."""
+    return _received(snr, schedule, _offsets(len(snr), size))
+
+
 class _Offsets(NamedTuple):
     """Flat indices of the gains that a subcarrier's pair uses: uplink, downlink, self-interference and inter-node."""
 
@@ -81,9 +99,13 @@ class _Offsets(NamedTuple):
 
 def _sinrs(snr: np.ndarray, schedule: Schedule, offsets: _Offsets) -> np.ndarray:
     """The SINR of each subcarrier's uplink (1) and downlink (2), shaped (cells, 2, K)."""
-    user, share = schedule
-    received = snr.take(offsets.first_gain + offsets.per_user @ user) * share.take(_SENDER, 1)
+    received = _received(snr, schedule, offsets)
     return received[:, :2] / (_NOISE + received[:, 2:])
+
+
+def _received(snr: np.ndarray, schedule: Schedule, offsets: _Offsets) -> np.ndarray:
+    user, share = schedule
+    return snr.take(offsets.first_gain + offsets.per_user @ user) * share.take(_SENDER, 1)
 
 
 @lru_cache(maxsize=16)
@@ -124,6 +146,9 @@ def to_allocation(user: np.ndarray, share: np.ndarray, ue_power_w: np.ndarray, b
 
 
 def _check_link(link: str, constraint: str, user: np.ndarray, power_w: np.ndarray, users: int) -> None:
+    pairs = zip(user.tolist(), power_w.tolist(), strict=True)
+    if all(0 <= each < users and 0 <= watts < np.inf if each != -1 else watts == 0 for each, watts in pairs):
+        return  # for so few numbers, this is quicker than NumPy
     for k in np.flatnonzero((user < -1) | (user >= users)):
         raise InfeasibleError(f"(3a): subcarrier {k} has {link} user {user[k]}. Use 0 to {users - 1}, or -1 for none.")
     for k in np.flatnonzero(~np.isfinite(power_w) | (power_w < 0)):

@@ -1,4 +1,4 @@
-"""Other views of the observation and the action, for a single environment."""
+"""Other views of the observation and the action, for a single environment or for every cell of a `NetworkEnv`."""
 
 from typing import Any
 
@@ -20,19 +20,33 @@ __all__ = ["DictAction", "DictObservation", "DiscreteAction"]
 _LEVEL_STEP_DB = 3.0
 
 
+class CellWrapper:
+    """Given a PettingZoo environment, a subclass wraps each of its cells."""
+
+    def __new__(cls, env: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if not hasattr(env, "possible_agents"):
+            return super().__new__(cls)
+        from fd_env.cellwise import Cellwise  # PettingZoo loads only for networks
+
+        return Cellwise(env, lambda cell: cls(cell, *args, **kwargs))
+
+
 def _scenario(env: gym.Env[Any, Any]) -> Scenario:
     if not isinstance(env.unwrapped, FullDuplexEnv):
-        raise InputError("This wrapper takes a single FullDuplexOFDMA environment, from gym.make.")
+        raise InputError("This wrapper takes a single FullDuplexOFDMA environment, from gym.make, or a NetworkEnv.")
     return env.unwrapped.scenario
 
 
-class DictObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
+class DictObservation(CellWrapper, gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
     """The observation as named arrays, on the same log scales.
 
     Keys are the four gains and the two weights of `Problem`. Further reports come as `earlier1_uplink` and so on,
     and expected gains as `expected_uplink` and so on. Capped rates add `efficiency` and `max_sinr`, and traffic adds
-    the fields of `Queues`. Stable-Baselines3 takes a 3-D array for an image, so for it pass `flatten=True`, which
-    makes every array 1-D.
+    the fields of `Queues`. A network adds `interference`, `prices`, `usage` and `cell_and_group`.
+
+    Args:
+        env: A single environment, or a `NetworkEnv`.
+        flatten: Make every array 1-D. Stable-Baselines3 needs that, since it takes a 3-D array for an image.
     """
 
     def __init__(self, env: gym.Env[Any, Any], flatten: bool = False) -> None:
@@ -45,6 +59,7 @@ class DictObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorAr
         )
 
     def observation(self, observation: np.ndarray) -> dict[str, np.ndarray]:
+        """The named arrays of a flat `observation`."""
         layout, m = self._layout, self._layout.size.uplink_users
         tables, weights = layout.split(observation)
         prefixes = ["", *(f"earlier{age}_" for age in range(1, layout.reports)), *["expected_"] * layout.expected]
@@ -55,13 +70,21 @@ class DictObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorAr
             named |= zip(("efficiency", "max_sinr"), observation[layout.caps].reshape(2, 2), strict=True)
         if layout.queued:
             named |= zip(QUEUE_FIELDS, observation[layout.queues].reshape(-1, layout.size.users), strict=True)
+        if layout.networked:
+            rows, numbers = np.split(observation[layout.neighbours], [-2])
+            parts = np.split(rows.reshape(-1, layout.size.subcarriers), [-2 * (m + 1), -(m + 1)])
+            named |= zip(("interference", "prices", "usage", "cell_and_group"), (*parts, numbers), strict=True)
         return {name: array.flatten() if self._flatten else array.copy() for name, array in named.items()}
 
 
-class DictAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
+class DictAction(CellWrapper, gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     """The action as the four arrays of an `Allocation`: users (-1 is nobody) and watts.
 
     Values out of range are clipped, power without a user is dropped, and an overspent budget is scaled down.
+    Stable-Baselines3 takes no Dict actions.
+
+    Args:
+        env: A single environment, or a `NetworkEnv`.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -79,6 +102,7 @@ class DictAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
         self.action_space = spaces.Dict(self._spaces)
 
     def action(self, action: dict[str, Any]) -> np.ndarray:
+        """The flat action for an `action` of four (K,) arrays."""
         if not isinstance(action, dict) or action.keys() != self._spaces.keys():
             raise InputError(f"The action must be a dict with the keys {', '.join(self._spaces)}.")
         m, n, k = self._size
@@ -88,10 +112,14 @@ class DictAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
         return flat.encode(flat.within_budgets(np.maximum(user, 0)[None], share[None], self._size), self._size)[0]
 
 
-class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
+class DiscreteAction(CellWrapper, gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     """A 1-D MultiDiscrete action: for each subcarrier in turn, its two users and then their two power levels.
 
     Level 0 is off, the highest asks for the whole budget, and each one between is 3 dB below the next.
+
+    Args:
+        env: A single environment, or a `NetworkEnv`.
+        power_levels: How many there are, counting level 0.
     """
 
     def __init__(self, env: gym.Env[Any, Any], power_levels: int = 8) -> None:
@@ -105,6 +133,7 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
         self.action_space = spaces.MultiDiscrete(self._choices)
 
     def action(self, action: np.ndarray) -> np.ndarray:
+        """The flat action for an `action` of 4 K choices."""
         choice = np.clip(flat.checked(action, self._choices.shape), 0, self._choices - 1).round().astype(np.intp)
         columns = choice.reshape(1, -1, 4).transpose(0, 2, 1)
         return flat.encode(flat.within_budgets(columns[:, :2], self._shares[columns[:, 2:]], self._size), self._size)[0]

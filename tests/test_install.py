@@ -25,7 +25,7 @@ def test_the_wheel_runs_where_nothing_can_be_cached(tmp_path):
     assert {path.name for path in site.iterdir() if path.suffix != ".dist-info"} == {"agents", "fd_env"}
     assert "fd-evaluate = agents.cli.evaluate:main" in next(site.glob("*.dist-info/entry_points.txt")).read_text()
 
-    blocked = site / "agents" / "dual" / "__pycache__"
+    blocked = site / "agents" / "dual" / "uncapped" / "__pycache__"
     blocked.touch()  # a file in a folder's place stops even root, as a read-only install stops others
     variables = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     variables |= {"PYTHONPATH": str(site), "HOME": str(blocked), "XDG_CACHE_HOME": str(blocked)}

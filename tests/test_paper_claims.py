@@ -69,7 +69,10 @@ def test_full_duplex_pays_with_stronger_cancellation():
 
 @pytest.mark.parametrize(
     ("caps", "winners", "gain"),
-    [("7.41 bit/s/Hz", ["uplink_first", "downlink_first", "random"], 1.9), ("`street`'s caps", ["uplink_first"], 1.35)],
+    [
+        ("7.41 bit/s/Hz", ["uplink_first", "downlink_first", "random"], 1.9),
+        ("`street`'s ceilings", ["uplink_first"], 1.35),
+    ],
 )
 def test_a_ceiling_turns_the_ranking_over_and_makes_full_duplex_pay(caps, winners, gain):
     rivals = {name: ceiling.Unaware(name) for name in winners}

@@ -3,9 +3,9 @@
 import warnings
 
 from agents.base import Agent
-from agents.baselines.branching import global_optimum
-from agents.dual.capped.limits import ceilings
-from agents.dual.cell import arrays
+from agents.baselines.branch_and_bound import global_optimum
+from agents.dual.capped.constraints import ceilings
+from agents.dual.paper.problem import arrays
 from fd_env import Allocation, InputError, Problem
 from fd_env.rates import to_allocation
 

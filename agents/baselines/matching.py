@@ -5,7 +5,7 @@ from scipy.optimize import linear_sum_assignment
 
 from agents.base import Agent
 from fd_env import Allocation, Problem
-from fd_env.rates import BITS_A_SLOT_PER_MBPS, mbps_per_nat, to_allocation
+from fd_env.rates import mbps_per_nat, to_allocation
 
 _MAX_ROUNDS = 20
 
@@ -32,7 +32,7 @@ def _rates(problem: Problem, bs_share: float) -> np.ndarray:
     mbps = problem.rate_model.nats(sinr) * mbps_per_nat(problem.subcarrier_bandwidth_hz)
     up_mbps, down_mbps = mbps[:m, :, 0], mbps[:, :n, 1]
     if problem.queues is not None:  # with one subcarrier a user, a backlog limits that one link
-        most = problem.queues.backlog_bits / BITS_A_SLOT_PER_MBPS
+        most = problem.queues.backlog_bits / problem.bits_per_mbps
         up_mbps, down_mbps = np.minimum(up_mbps, most[:m, None, None]), np.minimum(down_mbps, most[m:, None])
     rates = np.zeros((m + 1, n + 1, k))
     rates[:m] = problem.uplink_weights[:, None, None] * up_mbps

@@ -2,12 +2,15 @@
 
 import argparse
 import difflib
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, NoReturn
+from functools import cache
+from pathlib import Path
+from typing import Any, NoReturn, get_args
 
 from agents.display.text import printable
-from fd_env import SCENARIOS, InputError, Trace, read_channels
+from fd_env import NETWORK_SCENARIOS, SCENARIOS, InputError, Scenario, Trace, TrafficTrace, read_channels, read_traffic
 from fd_env.files import SnapshotAxis
 
 
@@ -36,7 +39,11 @@ def add_cell_options(parser: argparse.ArgumentParser) -> None:
     """An option that was not given is None, or an empty list."""
     cell = parser.add_argument_group("the cell")
     pairs: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
-    cell.add_argument("--scenario", metavar="NAME|FILE.toml", help=f"{', '.join(SCENARIOS)}, or a file (default paper)")
+    cell.add_argument(
+        "--scenario",
+        metavar="NAME|FILE.toml",
+        help=f"{', '.join(SCENARIOS + NETWORK_SCENARIOS)}, or a file (default paper)",
+    )
     cell.add_argument("--set", metavar="FIELD=VALUE", help="override scenario fields; a list is 1,2,3", **pairs)
     cell.add_argument("--channels", metavar="FILE", help="replay channels from an .npz, .mat, HDF5 or CSV file")
     cell.add_argument("--channel-names", metavar="OURS=THEIRS", help="the file's names, as in uplink=H_ul", **pairs)
@@ -44,6 +51,9 @@ def add_cell_options(parser: argparse.ArgumentParser) -> None:
     cell.add_argument("--snapshot-axis", choices=("first", "last"), help="for a file whose shapes fit both ways")
     cell.add_argument("--channel-model", metavar="MODULE:CLASS", help="your own subclass of fd_env.ChannelModel")
     cell.add_argument("--traffic", metavar="FILE", help="replay packets from a CSV file of times and sizes")
+    cell.add_argument("--traffic-columns", metavar="OURS=THEIRS", help="its columns, as in time_ms=t bytes=3", **pairs)
+    cell.add_argument("--traffic-direction", choices=("uplink", "downlink"), help="only these users get its packets")
+    cell.add_argument("--traffic-device", metavar="ADDRESS", help="in a capture: uplink from it, downlink to it")
 
 
 def parse_settings(pairs: Sequence[str]) -> dict[str, Any]:
@@ -84,3 +94,30 @@ def open_channels(
     stated = split_pairs(axes, "NAME=AXES, as in inter_node=SNMK")
     renamed = split_pairs(names, "OURS=THEIRS, as in uplink=H_ul")
     return read_channels(path, names=renamed, snapshot_axis=snapshot_axis, axes=stated)
+
+
+def open_traffic(path: str, columns: Sequence[str], direction: Any, device: str | None) -> TrafficTrace:
+    """The file of `--traffic`, read as `--traffic-columns`, `--traffic-direction` and `--traffic-device` say."""
+    named = split_pairs(columns, "OURS=THEIRS, as in time_ms=t bytes=3")
+    return read_traffic(path, columns=named, direction=direction, device=device)
+
+
+def traffic_reader(options: argparse.Namespace) -> Callable[[Any], Any]:
+    """A function from a value of `traffic` to what `evaluate` takes. It reads a file once, and passes a model on."""
+    models = get_args(Scenario.model_fields["traffic"].annotation)
+
+    @cache
+    def read(path: str) -> TrafficTrace:
+        return open_traffic(path, options.traffic_columns, options.traffic_direction, options.traffic_device)
+
+    def convert(traffic: Any) -> Any:
+        may_be_file = isinstance(traffic, str) and traffic not in models
+        return read(traffic) if may_be_file and (Path(traffic).suffix or os.path.exists(traffic)) else traffic  # noqa: PTH110
+
+    return convert
+
+
+def refuse_idle_traffic_options(options: Any) -> None:
+    """Call it when no file of packets is named. `options` are a command's, or a run's settings."""
+    if options.traffic_columns or options.traffic_direction or options.traffic_device:
+        raise InputError("--traffic-columns, --traffic-direction and --traffic-device describe a file. Add --traffic.")

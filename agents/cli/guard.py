@@ -14,6 +14,7 @@ from contextlib import contextmanager
 
 from agents import interrupts
 from agents.display.text import printable
+from agents.jit.numba_version import CompilerError
 
 INTERRUPTED = 130
 _REPEAT_S, _DEADLINE_S = 0.1, 2.5  # after Ctrl-C
@@ -40,6 +41,8 @@ def guarded(run: Callable[[], int]) -> int:
         return _fail(" ".join([f"error: {cause}.", *remedy, *getattr(error, "__notes__", ())]), 1)
     except MemoryError:
         return _fail("error: Out of memory. Use a smaller cell, a smaller file or fewer processes.", 1)
+    except CompilerError as error:
+        return _fail(f"error: {error}", 1)
     except ValueError as error:
         from fd_env import InputError
 

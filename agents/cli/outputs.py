@@ -9,13 +9,13 @@ from pathlib import Path
 
 from agents.api import Results
 from agents.display.style import figure_format, save_figure
-from agents.evaluation import journal
 from agents.evaluation.entries import parse_entries
-from agents.evaluation.writing import try_writing, write_text
+from agents.evaluation.store import journal
+from agents.evaluation.store.writing import try_writing, write_text
 from agents.loading import weights_file
 from agents.reports.documents import to_latex, to_markdown
 from agents.reports.exports import to_csv, to_json
-from fd_env import SCENARIOS, InputError
+from fd_env import NETWORK_SCENARIOS, SCENARIOS, InputError
 from fd_env.files import as_path, check_writable
 
 _TEXTS = {"json": to_json, "csv": to_csv, "markdown": to_markdown, "latex": to_latex}
@@ -67,7 +67,7 @@ def _inputs(options: argparse.Namespace, traffic: Iterable[object]) -> Iterator[
     if options.channels is not None:
         yield "--channels", options.channels
     yield from (("--traffic", file) for file in traffic if isinstance(file, str) and os.path.exists(file))  # noqa: PTH110
-    if options.scenario not in (None, *SCENARIOS):
+    if options.scenario not in (None, *SCENARIOS, *NETWORK_SCENARIOS):
         yield "--scenario", options.scenario
     for name in parse_entries(options.agent).sources:
         if file := weights_file(name):

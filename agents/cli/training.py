@@ -8,22 +8,30 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.cli.common import Parser, add_cell_options, open_channels, parse_settings, parse_value
+from agents.cli.common import (
+    Parser,
+    add_cell_options,
+    open_channels,
+    open_traffic,
+    parse_settings,
+    parse_value,
+    refuse_idle_traffic_options,
+)
 from agents.display.progress import say
 from agents.display.text import shell_command
-from agents.learned.coverage import HEADER_KEY
+from agents.learned.training_range import HEADER_KEY
 from agents.plugins.objects import open_channel_model
 from agents.registry import require_train_extra
-from agents.training.advice import score_command
-from agents.training.coverage import trained_ranges
-from agents.training.demonstrations import Demonstrations
-from agents.training.display import show, show_training
-from agents.training.folder import RunFolder, refuse_changes
+from agents.training.algorithms.demonstrations import Demonstrations
 from agents.training.limits import check_size
-from agents.training.settings import ALGORITHMS, FILES, Inputs, Settings
-from agents.training.task import Task, open_task, recorded_scenario
+from agents.training.run.display import show, show_training
+from agents.training.run.folder import RunFolder, refuse_changes
+from agents.training.run.score_command import score_command
+from agents.training.run.training_range import trained_ranges
+from agents.training.settings import ALGORITHMS, FILES, InputSettings, Settings
+from agents.training.task import TrainingTask, open_task, recorded_scenario
 from agents.versions import changed_versions, resume_notice, versions
-from fd_env import SCENARIOS, InputError, load_scenario, read_channels
+from fd_env import InputError, load_scenario, read_channels
 from fd_env.files import read_toml
 
 
@@ -33,12 +41,12 @@ def run(argv: Sequence[str] | None) -> int:
     folder, given = RunFolder(arguments.out), _given(arguments)
     before = folder.read() if arguments.resume else None
     chosen = given if before is None else _over_stored(given, before["settings"])
-    inputs = Inputs.among(chosen)
+    inputs = InputSettings.among(chosen)
     require_train_extra("Training")
     if not before and not arguments.overwrite:
         folder.refuse_existing()
     task, demonstrations = _open(inputs, given, before, arguments.channel_model)
-    settings = Settings.of(chosen, task.on_traffic)
+    settings = Settings.of(chosen, task.on_traffic, task.on_networks)
     check_size(settings, task)
     description = {
         "command": before.get("command") if before else shell_command(["python", "train.py", *argv]),
@@ -59,7 +67,7 @@ def run(argv: Sequence[str] | None) -> int:
 
 def _parser() -> Parser:
     parser = Parser(description="Train a policy. Score it afterwards with evaluate.py --agent DIR.")
-    parser.add_argument("--algo", metavar="NAME", help=f"{', '.join(ALGORITHMS)} (default ppo)")
+    parser.add_argument("--algo", metavar="NAME", help=f"{', '.join(ALGORITHMS)} (default ppo, and es on networks)")
     parser.add_argument("--out", metavar="DIR", required=True, help="the run's folder")
     parser.add_argument("--steps", metavar="N", type=parse_value, help="slots to see (the default suits the algorithm)")
     parser.add_argument("--seed", type=int, help="default 0")
@@ -67,7 +75,7 @@ def _parser() -> Parser:
     parser.add_argument("--demonstrations", metavar="FILE.npz", help="imitate a --record file, not the live oracle")
     parser.add_argument("--time-limit", dest="time_limit_s", metavar="SECONDS", type=float, help="then stop and save")
     parser.add_argument("--device", help="a torch device (default cpu)")
-    parser.add_argument("--threads", metavar="N", type=int, help="default 1, and up to 8 on traffic")
+    parser.add_argument("--threads", metavar="N", type=int, help="default 1, and up to 8 on traffic and on networks")
     existing = parser.add_mutually_exclusive_group()
     existing.add_argument("--resume", action="store_true", help="go on from the folder's last checkpoint")
     existing.add_argument("--overwrite", action="store_true", help="replace the run in the folder")
@@ -79,11 +87,11 @@ def _train(
     arguments: argparse.Namespace,
     folder: RunFolder,
     settings: Settings,
-    task: Task,
+    task: TrainingTask,
     demonstrations: Demonstrations | None,
     description: dict[str, Any],
 ) -> None:
-    from agents.training.loop import Run, make_trainer  # this loads torch
+    from agents.training.run.loop import Run, make_trainer  # this loads torch
 
     trainer = make_trainer(settings, task, demonstrations)
     with folder.locked():
@@ -125,7 +133,7 @@ def _given(arguments: argparse.Namespace) -> dict[str, Any]:
     def located(value: Any) -> Any:
         if isinstance(value, list):
             return [located(item) for item in value]
-        is_file = isinstance(value, str) and value not in SCENARIOS and Path(value).suffix
+        is_file = isinstance(value, str) and Path(value).suffix
         return str(Path(arguments.config).parent / value) if is_file else value
 
     config |= {name: located(config[name]) for name in ("scenario", "mix", *FILES) if name in config}
@@ -140,11 +148,11 @@ def _given(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _open(
-    inputs: Inputs, given: dict[str, Any], before: dict[str, Any] | None, channel_model: str | None
-) -> tuple[Task, Demonstrations | None]:
+    inputs: InputSettings, given: dict[str, Any], before: dict[str, Any] | None, channel_model: str | None
+) -> tuple[TrainingTask, Demonstrations | None]:
     """Read all inputs, and say what they held. A resumed run needs its scenario files no longer."""
     scenarios, demonstrations = inputs.mix or [inputs.scenario], None
-    recording = trace = None
+    recording = trace = packets = None
     named = "scenario" in given or "mix" in given
     if inputs.demonstrations:
         recording = read_channels(inputs.demonstrations)
@@ -157,7 +165,11 @@ def _open(
         trace = open_channels(inputs.channels, inputs.channel_names, inputs.snapshot_axis, inputs.channel_axes)
     elif not before and (inputs.channel_names or inputs.channel_axes or inputs.snapshot_axis):
         raise InputError("--channel-names, --channel-axes and --snapshot-axis describe a file. Add --channels.")
-    task = open_task(inputs, scenarios, trace, open_channel_model(channel_model) if channel_model else None)
+    if inputs.traffic:
+        packets = open_traffic(inputs.traffic, inputs.traffic_columns, inputs.traffic_direction, inputs.traffic_device)
+    else:
+        refuse_idle_traffic_options(inputs)
+    task = open_task(inputs, scenarios, trace, open_channel_model(channel_model) if channel_model else None, packets)
     first = task.scenarios[0]
     if trace:
         show(trace.describe(first.ue_power_w, first.bs_power_w, first.noise_w))

@@ -1,8 +1,9 @@
-"""What is said on standard error while an evaluation runs."""
+"""What is said on standard error while code is compiled and while an evaluation runs."""
 
 import sys
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, Self
 
 from agents import interrupts
@@ -15,6 +16,32 @@ _UNITS = ((2 * 86_400, 86_400, "days"), (7_200, 3_600, "h"), (120, 60, "min"), (
 
 def say(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """If Numba compiles inside the block, say so once. A terminal also gets a running clock until the block ends."""
+    from numba.core import event
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = progress.SpinnerColumn("line"), progress.TimeElapsedColumn()
+    clock = progress.Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty())
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            if not clock.tasks:
+                say("Compiling. This happens on first use, takes up to a minute, and is not part of any timing.")
+                clock.add_task("")
+                if console.is_interactive and not console.is_jupyter:
+                    clock.start()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with interrupts.cleaning_up(clock.live.stop), event.install_listener("numba:compile", Listener()):
+        yield
 
 
 class Progress:

@@ -38,8 +38,16 @@ _LOOKS = {
     "max_weight": ("#CC6677", "--", "^"),
     "mlwdf": ("#DDCC77", "--", "v"),
     "edf": ("#994F00", "-.", "s"),
+    "edf_admission": ("#EE7733", "-", "s"),
+    "pf": ("#6699CC", ":", "^"),
+    "exp_pf": ("#004488", "-.", "v"),
     "tuned_index": ("#332288", "-", "D"),
     "dynamic_tdd": ("#117733", ":", "s"),
+    "coordinated": ("#661100", "-", "P"),
+    "wmmse": ("#33BBEE", "--", "X"),
+    "pricing": ("#EE7733", "--", "D"),
+    "reuse": ("#009988", "-.", "^"),
+    "learned_prices": ("#DC267F", "-", "X"),
     "learned_priority": ("#DC267F", "-", "*"),
 }
 _OTHER_COLOURS = ("#EE3377", "#EE7733", "#AA4499", "#33BBEE", "#CC3311", "#009988", "#661100")

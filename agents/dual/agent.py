@@ -8,13 +8,12 @@ import numpy as np
 from joblib import cpu_count
 
 from agents.base import Agent
-from agents.compiled import is_cached
-from agents.dual.capped.limits import ceilings, is_limited, without_limits
+from agents.dual.capped.constraints import ceilings, is_limited, without_limits
 from agents.dual.capped.multipliers import MAX_PASSES
 from agents.dual.capped.solve import bound_capped, solve_capped
-from agents.dual.cell import Result, arrays
-from agents.dual.plain import solve_plain
-from agents.dual.solve import bound, solve
+from agents.dual.paper.problem import Result, arrays
+from agents.dual.uncapped.plain import solve_plain
+from agents.dual.uncapped.solve import bound, solve
 from fd_env import Allocation, InputError, Problem, throughput
 from fd_env.rates import mbps_per_nat, to_allocation
 
@@ -45,7 +44,8 @@ class DualCCCP(Agent):
     def solve(self, problem: Problem) -> Solution:
         """`allocate`, with the prices and the convergence history."""
         _, _, prices, history = result = self._run(problem)
-        mbps, budgets = mbps_per_nat(problem.subcarrier_bandwidth_hz), np.append(problem.ue_power_w, problem.bs_power_w)
+        mbps = mbps_per_nat(problem.subcarrier_bandwidth_hz)
+        budgets = np.append(problem.ue_power_w, problem.bs_power_w)
         prices = np.divide(prices * mbps, budgets, out=np.zeros_like(prices), where=budgets > 0)
         return Solution(_allocation(problem, result), prices[:-1], float(prices[-1]), history * mbps)
 
@@ -65,11 +65,6 @@ class PlainDualCCCP(DualCCCP):
 
     def _run(self, problem: Problem) -> Result:
         return solve_plain(arrays(problem))
-
-
-def needs_compiling(*, limited: bool = False) -> bool:
-    """Whether the oracle's first call will have to compile it, for cells with or without ceilings or backlogs."""
-    return not is_cached(solve_capped if limited else solve)
 
 
 def certify(problem: Problem) -> float:

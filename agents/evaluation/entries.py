@@ -11,16 +11,16 @@ from agents.registry import ALL, ORACLE
 from fd_env import InputError
 
 Rows = dict[str, tuple[str, ...]]  # for each label, one agent's name, or several for the seeds of one method
-Source = str | Callable[[], Any]  # what `make` takes, or a function that gives a user's object
+AgentSource = str | Callable[[], Any]  # what `make` takes, or a function that gives a user's object
 
 
 class Entries(NamedTuple):
     rows: Rows
-    sources: dict[str, Source]  # by name
+    sources: dict[str, AgentSource]  # by name
     everyone: bool  # whether "all" was among them
 
 
-def build(source: Source, allow_code: bool = True) -> Agent:
+def build(source: AgentSource, allow_code: bool = True) -> Agent:
     return make(source, allow_code=allow_code) if isinstance(source, str) else adopt(source())
 
 
@@ -31,7 +31,7 @@ def parse_entries(agents: Any) -> Entries:
     if not agents:
         raise InputError(f"Give one or more agents, such as [{ORACLE!r}].")
     given = list(_from_dict(agents) if isinstance(agents, Mapping) else _from_list(agents))
-    sources: dict[str, Source] = {each: each for _, members in given for each in members if isinstance(each, str)}
+    sources: dict[str, AgentSource] = {each: each for _, members in given for each in members if isinstance(each, str)}
     rows: Rows = {}
     for label, members in given:
         _check_distinct(label, members)
@@ -71,7 +71,7 @@ def _from_text(entry: str) -> tuple[str, list[Any]]:
     return label, names
 
 
-def _name_object(value: Any, label: str, sources: dict[str, Source]) -> str:
+def _name_object(value: Any, label: str, sources: dict[str, AgentSource]) -> str:
     name, number = label, 1
     while name in sources:
         number += 1

@@ -1,17 +1,19 @@
 """One user drop, which every agent and the bound play through in turn."""
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+import fd_env
 from agents import interrupts
 from agents.plugins.objects import describe, open_channel_model
-from agents.streams import Stream, stream_seed
+from agents.seeds import Stream, stream_seed
 from fd_env import Allocation, ChannelModel, FullDuplexEnv, InputError, Problem, Scenario, Trace, TrafficTrace
+from fd_env.rates import to_schedule
 
 CHECKED_SLOTS = 10_000  # so many are checked one by one; the rest count with the whole episode
 Model = str | ChannelModel | None  # a user's, as "module:Class" or as an object
@@ -27,38 +29,47 @@ class Episode:
     traffic: TrafficTrace | None
     seed: int
     index: int
+    bounded: bool = True
 
     @property
     def slots(self) -> int:
         return self.scenario.episode_steps if self.snapshots is None else len(self.snapshots)
 
     @property
+    def scored_slots(self) -> int:
+        """Those after the warm-up."""
+        return self.slots - self.scenario.warm_up_slots
+
+    @property
     def env_seed(self) -> int:
         return stream_seed(Stream.EVALUATION, self.seed, self.index)
 
     @property
-    def agent_seed(self) -> int:
-        """32 bits, which every library accepts."""
-        return int(np.random.SeedSequence(stream_seed(Stream.AGENT, self.seed, self.index)).generate_state(1)[0])
+    def agent_seeds(self) -> list[int]:
+        """One per cell, of 32 bits, which every library accepts."""
+        sequence = np.random.SeedSequence(stream_seed(Stream.AGENT, self.seed, self.index))
+        return sequence.generate_state(self.scenario.num_cells).tolist()
 
     def env_arguments(self) -> dict[str, Any]:
-        """The keywords of `FullDuplexEnv`."""
+        """The keywords of `FullDuplexEnv`, or of `NetworkEnv`."""
         model = open_model(self.channel_model)
         arguments = {"scenario": self.scenario, "channels": self.snapshots, "channel_model": model}
-        return arguments if self.traffic is None else arguments | {"traffic": self.traffic}
+        return arguments if self.traffic is None else arguments | {"traffic": self.traffic.without_notices()}
 
 
 class Player:
     """Plays an episode as often as asked. Channels are drawn again each time, so no slot is kept in memory.
 
-    `advance` is told of the work as it is done, in slots.
+    Lists and arrays have one entry per cell, also for a cell alone. `advance` is told of the work done, in slots.
     """
 
     def __init__(self, episode: Episode, advance: Callable[[float], object] = lambda _: None) -> None:
         self.episode, self.advance = episode, advance
-        self.env = FullDuplexEnv(**episode.env_arguments())
+        kind = fd_env.NetworkEnv if episode.scenario.is_network else FullDuplexEnv
+        self.env: Any = kind(**episode.env_arguments())
+        self.cells: Any = self.env.cells
         nobody, silence = np.full(episode.scenario.num_subcarriers, -1), np.zeros(episode.scenario.num_subcarriers)
-        self._idle = Allocation(nobody, nobody, silence, silence)
+        self._idle = [Allocation(nobody, nobody, silence, silence)] * self.cells.count
         self._checksums: dict[int, int] = {}  # of the channels up to a slot, under a user's channel model
 
     def slots(self, share: float = 1.0) -> Iterator[int]:
@@ -73,30 +84,44 @@ class Player:
             interrupts.check()
             self.advance(share)
 
-    def true_problems(self, share: float = 1.0) -> Iterator[Problem]:
-        """Every slot's true channel, with nothing transmitted."""
-        for _ in self.slots(share):
-            yield self.env.true_problem
+    def true_problems(self, start: int, share: float = 1.0) -> Iterator[list[Problem]]:
+        """The `truths` of every slot from `start` on, with nothing transmitted."""
+        for slot in self.slots(share):
+            if slot >= start:
+                yield self.truths
             self.play(self._idle)
 
     def first_problem(self) -> Problem:
-        """What the BS knows in the first slot."""
+        """What the first BS knows in the first slot."""
         next(self.slots())
-        return self.env.problem
+        return self.cells.problem(0)
 
-    def play(self, allocation: Allocation) -> dict[str, np.ndarray]:
+    def play(self, allocations: Sequence[Allocation]) -> dict[str, np.ndarray]:
         """Transmit for one slot, and return its `info`."""
+        cells = self.cells
+        if self.episode.scenario.is_network:
+            return cells.play(cells.schedule(allocations))[1]
         with self._naming_the_model():
-            return self.env.play(allocation)[-1]
+            return cells.play(to_schedule(allocations[0], cells.size, cells.ue_power_w, cells.bs_power_w))[1]
+
+    @property
+    def problems(self) -> list[Problem]:
+        """What each BS knows now."""
+        return [self.cells.problem(cell) for cell in range(self.cells.count)]
+
+    @property
+    def truths(self) -> list[Problem]:
+        """The present slot's true channels, with each cell as it would be alone."""
+        return [self.cells.problem(cell, true=True) for cell in range(self.cells.count)]
 
     @property
     def fixed_weights(self) -> np.ndarray:
-        """The present slot's (M + N,) weights, before an objective changes them."""
-        return np.concatenate(self.env.fixed_weights)
+        """The present slot's (cells, M + N) weights, before an objective changes them."""
+        return self.cells.fixed_weights.copy()
 
     def _check_same_channels(self, slot: int, checksum: int) -> int:
         """Add this slot to the checksum of those before it."""
-        for gain in self.env.true_problem.gains:
+        for gain in self.truths[0].gains:
             checksum = zlib.crc32(gain.tobytes(), checksum)
         compared = slot < CHECKED_SLOTS or slot == self.episode.slots - 1
         if compared and self._checksums.setdefault(slot, checksum) != checksum:
@@ -128,11 +153,5 @@ def model_name(model: Model) -> str | None:
 
 
 def user_mbps(info: dict[str, np.ndarray]) -> np.ndarray:
-    """The (M + N,) rates of a slot."""
-    return np.concatenate([info["uplink_user_mbps"], info["downlink_user_mbps"]])
-
-
-def with_weights(problem: Problem, weights: np.ndarray) -> Problem:
-    """The same slot under other (M + N,) weights."""
-    m = problem.size.uplink_users
-    return replace(problem, uplink_weights=weights[:m], downlink_weights=weights[m:])
+    """The (cells, M + N) rates of a slot."""
+    return np.concatenate([info["uplink_user_mbps"], info["downlink_user_mbps"]], axis=1)

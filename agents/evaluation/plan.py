@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from agents.evaluation.cases import Case, make_cases
-from agents.evaluation.entries import Rows, Source, parse_entries
-from agents.evaluation.identity import earlier_weights
-from agents.evaluation.journal import Journal
+from agents.evaluation.entries import AgentSource, Rows, parse_entries
 from agents.evaluation.limits import check_played_episodes
-from agents.evaluation.lineup import Lineup, choose_baseline, make_lineup
-from agents.evaluation.notices import case_notices
-from agents.evaluation.provenance import range_notices, training_notices
-from agents.evaluation.remarks import Remarks
-from agents.evaluation.settings import Settings
-from agents.evaluation.sweep import Axis, make_sweep
+from agents.evaluation.setup.cases import Case, make_cases
+from agents.evaluation.setup.lineup import Lineup, choose_baseline, make_lineup
+from agents.evaluation.setup.preflight import case_notices
+from agents.evaluation.setup.provenance import range_notices, training_notices
+from agents.evaluation.setup.settings import EvaluationSettings
+from agents.evaluation.setup.sweep import Axis, make_sweep
+from agents.evaluation.store.identity import earlier_weights
+from agents.evaluation.store.journal import Journal
+from agents.evaluation.warning_log import WarningLog
 from agents.registry import CATALOGUE
 
 
@@ -22,7 +22,7 @@ class Plan(NamedTuple):
     cases: list[Case]
     lineups: list[Lineup]  # one for each case
     rows: Rows  # of all cases
-    sources: dict[str, Source]
+    sources: dict[str, AgentSource]
     baseline: str | None
 
     @property
@@ -34,7 +34,7 @@ class Plan(NamedTuple):
         return sum(int(case.slots.sum()) for case in self.cases)
 
 
-def make_plan(settings: Settings, journal: Journal | None, remarks: Remarks) -> Plan:
+def make_plan(settings: EvaluationSettings, journal: Journal | None, remarks: WarningLog) -> Plan:
     """A run that began on other code keeps the agents and the weights that it began with."""
     entries, sweep = parse_entries(settings.agents), make_sweep(settings.sweep, settings.overrides)
     cases = make_cases(settings, sweep)
@@ -50,7 +50,7 @@ def make_plan(settings: Settings, journal: Journal | None, remarks: Remarks) -> 
     return Plan(sweep.axes, cases, lineups, rows, sources, choose_baseline(settings.baseline, rows, cases))
 
 
-def plan_notices(plan: Plan, settings: Settings) -> Iterator[str]:
+def plan_notices(plan: Plan, settings: EvaluationSettings) -> Iterator[str]:
     """What a user should know before the run. The same notice may come more than once."""
     yield from case_notices(plan.cases, settings.overrides)
     for name, source in plan.sources.items():

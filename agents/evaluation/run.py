@@ -5,29 +5,31 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from agents import interrupts
 from agents.display.progress import Progress, say
 from agents.display.text import counted
-from agents.evaluation.decisions import keeping_generators
-from agents.evaluation.entries import Source
-from agents.evaluation.identity import identify
-from agents.evaluation.journal import Journal
+from agents.evaluation.caveats import caveats
+from agents.evaluation.entries import AgentSource
 from agents.evaluation.limits import MAX_JOBS, whole_number
 from agents.evaluation.objectives.metrics import TIME
 from agents.evaluation.plan import Plan, make_plan, plan_notices
+from agents.evaluation.play.decisions import keeping_generators
+from agents.evaluation.play.scoring import Outcome, Task, score
 from agents.evaluation.preparation import prepare
-from agents.evaluation.recording import Recorder, check_recordable
-from agents.evaluation.remarks import Remarks
 from agents.evaluation.results import Point, Results
-from agents.evaluation.scoring import Outcome, Task, score
-from agents.evaluation.settings import Settings
+from agents.evaluation.setup.settings import EvaluationSettings
+from agents.evaluation.store.identity import identify
+from agents.evaluation.store.journal import Journal
+from agents.evaluation.store.recording import Recorder, check_recordable
+from agents.evaluation.store.writing import try_writing
 from agents.evaluation.tally import Tally
+from agents.evaluation.warning_log import WarningLog
 from agents.evaluation.workers.cluster import connect, run_on_cluster
 from agents.evaluation.workers.local import count_processes, run_locally
-from agents.evaluation.writing import try_writing
 from agents.versions import resume_notice
 from fd_env import InputError
 from fd_env.files import FilePath
@@ -46,11 +48,11 @@ def evaluate(
     record: FilePath | None = None,
     **options: Any,
 ) -> Results:
-    """Score agents on the same channels. `options` are the fields of `Settings`, and the rest change no score.
+    """Score agents on the same channels. `options` go to `EvaluationSettings`, and the rest change no score.
 
     Notices and progress go to standard error. An agent that fails is listed in its point's `failed`.
     """
-    settings, remarks = Settings(agents, **options), Remarks()
+    settings, remarks = EvaluationSettings(agents, **options), WarningLog()
     jobs = _checked_jobs(jobs, cluster)
     if resume and out is None:
         raise InputError("--resume needs the folder of the run. Add --out DIR.")
@@ -66,7 +68,12 @@ def evaluate(
         points = run.play(jobs, cluster, record)
     name = Path(settings.scenario).name if isinstance(settings.scenario, str | os.PathLike) else "custom"
     earlier = journal.earlier_versions if journal else {}
-    return Results(points, name, tuple(settings.overrides), plan.axes, plan.baseline, plan.rows, earlier, run.unwritten)
+    results = Results(
+        points, name, tuple(settings.overrides), plan.axes, plan.baseline, plan.rows, earlier, run.unwritten
+    )
+    for caveat in caveats(results):
+        say(caveat)
+    return results
 
 
 def _checked_jobs(jobs: int, cluster: str | None) -> int:
@@ -78,7 +85,7 @@ def _checked_jobs(jobs: int, cluster: str | None) -> int:
 class _Run:
     """Sends out the episodes that are missing, and collects what comes back."""
 
-    def __init__(self, plan: Plan, journal: Journal | None, remarks: Remarks) -> None:
+    def __init__(self, plan: Plan, journal: Journal | None, remarks: WarningLog) -> None:
         self._plan, self._journal, self._remarks = plan, journal, remarks
         self._tallies = [Tally(case, lineup) for case, lineup in zip(plan.cases, plan.lineups, strict=True)]
         self._recorder: Recorder | None = None
@@ -116,7 +123,7 @@ class _Run:
                 self.unwritten += try_writing(self._recorder.path, self._recorder.save)
         return points
 
-    def _resume(self, journal: Journal, sources: Mapping[str, Source]) -> None:
+    def _resume(self, journal: Journal, sources: Mapping[str, AgentSource]) -> None:
         if not journal.settings:
             return
         for outcome in itertools.islice(journal.read(), _CHECKED_EPISODES):
@@ -130,21 +137,23 @@ class _Run:
         say(f"Resuming {journal.folder}: {episodes:,} of {self._plan.episodes:,} episodes were kept.")
         self._progress.finish(episodes, sum(int(slots.sum()) for slots in kept))
 
-    def _check_objects(self, journal: Journal, kept: Outcome, sources: Mapping[str, Source]) -> None:
+    def _check_objects(self, journal: Journal, kept: Outcome, sources: Mapping[str, AgentSource]) -> None:
         """An object has no file to compare, so it must earn again what it earned before."""
         case = self._plan.cases[kept.point]
         model_is_object = not isinstance(case.channel_model, str | None)
         names = {name: sources[name] for name in kept.scores if model_is_object or not isinstance(sources[name], str)}
         if not names:
             return
-        again = score(Task(kept.point, case.episode(kept.episode), names, False), lambda _: None).scores
+        episode = replace(case.episode(kept.episode), bounded=False)
+        again = score(Task(kept.point, episode, names, False), lambda _: None)
+        self._tallies[kept.point].mark(again)  # an earlier release did not store the marks
         for name in names:
             for key, value in kept.scores[name].items():
-                now = again.get(name, {}).get(key, math.nan)
+                now = again.scores.get(name, {}).get(key, math.nan)
                 if key != TIME.key and not math.isclose(now, value, rel_tol=_SAME_WITHIN):
                     raise journal.refusal(f"in episode {kept.episode}, {name}'s {key} was {value:g} and is now {now:g}")
 
-    def _tasks(self, sources: Mapping[str, Source]) -> Iterator[Task]:
+    def _tasks(self, sources: Mapping[str, AgentSource]) -> Iterator[Task]:
         """Made as workers ask for them, so that few episodes of a file are copied at a time."""
         for point, tally in enumerate(self._tallies):
             for index in range(tally.case.episodes):

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 from agents.registry import require_train_extra
 
 if TYPE_CHECKING:
-    from agents.learned.policy import EquivariantPolicy
+    from agents.learned.equivariant.policy import EquivariantPolicy
     from agents.learned.vec_env import VecEnvAdapter
 
 __all__ = ["EquivariantPolicy", "VecEnvAdapter"]
 
-_HOMES = {"EquivariantPolicy": "policy", "VecEnvAdapter": "vec_env"}
+_HOMES = {"EquivariantPolicy": "equivariant.policy", "VecEnvAdapter": "vec_env"}
 
 
 def __getattr__(name: str) -> object:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -23,8 +23,12 @@ class VecEnvAdapter(VecEnv):
     """Wraps the result of `gym.make_vec("fd_env:FullDuplexOFDMA-v0", ...)`, bare or wrapped, in any autoreset mode.
 
     It acts as `make_vec_env` would with single environments: an episode's last step returns the next episode's first
-    observation, and reports the return as `Monitor` does. The cells step and reset together, so what would change
-    only some of them is refused.
+    observation, and reports the return and length as `Monitor` does, from beneath any wrappers. The cells step and
+    reset together, so what would change only some of them is refused. A network takes the seed and the options of its
+    first cell.
+
+    Args:
+        envs: The batch. Each of its cells is one of Stable-Baselines3's environments.
     """
 
     def __init__(self, envs: VectorEnv) -> None:
@@ -32,7 +36,7 @@ class VecEnvAdapter(VecEnv):
             raise InputError('VecEnvAdapter takes the result of gym.make_vec("fd_env:FullDuplexOFDMA-v0", num_envs=N).')
         self.envs = envs
         self._added: list[dict[str, Any]] = [{} for _ in range(envs.num_envs)]  # attributes new to a cell
-        self._returns, self._steps, self._start = np.zeros(envs.num_envs), 0, time.time()
+        self._start = time.time()
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> VecEnvObs:
@@ -40,7 +44,7 @@ class VecEnvAdapter(VecEnv):
             raise InputError(
                 f"There are options for {len(self._options)} cells of {self.num_envs}. Give one dict each."
             )
-        observation = self._reset(self._seeds, _merged(self._options))
+        observation = self._reset(self._seeds, _merged(self._options[:: self._bare.scenario.num_cells]))
         self._reset_seeds()
         self._reset_options()
         return observation
@@ -50,8 +54,6 @@ class VecEnvAdapter(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observation, reward, terminated, truncated, info = self.envs.step(self._actions)
-        self._returns += reward
-        self._steps += 1
         done = terminated | truncated
         if not done.any():
             return observation, reward.astype(np.float32), done, self._split(info | {"TimeLimit.truncated": done})
@@ -61,11 +63,12 @@ class VecEnvAdapter(VecEnv):
         last = info.pop("final_obs") if has_reset else iterate(self.envs.observation_space, observation)
         infos = self._split(info.pop("final_info") if has_reset else info)
         seconds = round(time.time() - self._start, 6)
+        returns, steps = self._bare._played_before if has_reset else self._bare._played
         for cell, (each, terminal) in enumerate(zip(infos, last, strict=True)):
             each["terminal_observation"], each["TimeLimit.truncated"] = terminal, not terminated[cell]
-            each["episode"] = {"r": round(float(self._returns[cell]), 6), "l": self._steps, "t": seconds}
+            each["episode"] = {"r": round(float(returns[cell]), 6), "l": steps, "t": seconds}
         if has_reset:
-            self._begin_episodes(info)
+            self.reset_infos = self._split(info)
         else:
             observation = self._reset(None, None)
         return observation, reward.astype(np.float32), done, infos
@@ -127,11 +130,12 @@ class VecEnvAdapter(VecEnv):
     def _reset(self, seeds: Any, options: dict[str, Any] | None) -> VecEnvObs:
         unseeded = seeds is None or all(seed is None for seed in seeds)
         observation, info = self.envs.reset(seed=None if unseeded else seeds, options=options)
-        self._begin_episodes(info)
+        self.reset_infos = self._split(info)
         return observation
 
-    def _begin_episodes(self, info: dict[str, Any]) -> None:
-        self._returns, self._steps, self.reset_infos = np.zeros(self.num_envs), 0, self._split(info)
+    @property
+    def _bare(self) -> FullDuplexVectorEnv:
+        return cast("FullDuplexVectorEnv", self.envs.unwrapped)
 
     def _split(self, info: Mapping[str, Any]) -> list[dict[str, Any]]:
         """One dict a cell, from Gymnasium's dict of arrays with their masks."""

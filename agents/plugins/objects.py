@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from agents.base import Agent
+from agents.plugins.pickling import snapshot
 from agents.plugins.policy import Policy
-from agents.plugins.snapshot import snapshot
 from fd_env import Allocation, ChannelModel, InputError, Problem
 from fd_env.errors import unknown
 
@@ -70,9 +70,22 @@ def adopt(given: Any, name: str | None = None) -> Agent:
         return _Adopted(made)
     if _has(made, "predict"):
         return Policy(made)
+    for method, base in (("allocate_network", "NetworkAgent"), ("prices", "PriceAgent")):
+        if _has(made, method):
+            raise InputError(f"{name} defines {method}, so it must subclass agents.{base}.")
     raise InputError(
         f"{name} has no method allocate(problem) or predict(observation). Subclass agents.Agent and define one, or "
         "use agents.Policy(function)."
+    )
+
+
+def share_an_object(one: Agent, other: Agent) -> bool:
+    """Whether two results of `adopt` are one user's object."""
+    return getattr(one, "_inner", one) is getattr(other, "_inner", other) or (
+        isinstance(one, Policy)
+        and isinstance(other, Policy)
+        and one.model is other.model
+        and _has(one.model, "predict")
     )
 
 

@@ -1,14 +1,20 @@
-"""Pickling for users' objects, with the parts of other libraries' objects that `pickle` fails on."""
+"""Copies of users' objects, lambdas and notebook classes included, within this process and for others."""
 
 import copyreg
 import io
+import pickle
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
 from agents import interrupts
-from agents.calling import is_instance
+from agents.model_adapter import is_instance
+from fd_env import InputError
 
 
 class Pickler(cloudpickle.Pickler):
@@ -34,6 +40,67 @@ def dumps(value: object) -> bytes:
     stream = io.BytesIO()
     Pickler(stream).dump(value)
     return stream.getvalue()
+
+
+def snapshot(value: object) -> Callable[[], Any] | None:
+    """A function that gives fresh copies of the object as it is now, closures included. None if there can be none.
+
+    Classes are not copied: loading a notebook's class would cut the original's methods off from the notebook.
+    """
+    stream, classes = io.BytesIO(), []
+
+    class Saver(Pickler):
+        def persistent_id(self, part: object) -> int | None:
+            if not isinstance(part, type):
+                return None
+            classes.append(part)
+            return len(classes) - 1
+
+    class Loader(pickle.Unpickler):
+        def persistent_load(self, number: int) -> type:
+            return classes[number]
+
+    def copy() -> Any:
+        return Loader(io.BytesIO(stream.getvalue())).load()
+
+    try:
+        Saver(stream).dump(value)
+        copy()
+    except Exception as error:
+        interrupts.check(error)
+        return None
+    return copy
+
+
+@dataclass(frozen=True)
+class Pickled:
+    """An object in a file that this evaluation wrote for its workers. Calling gives a fresh copy."""
+
+    file: Path
+
+    def __call__(self) -> Any:
+        return pickle.loads(self.file.read_bytes())
+
+
+def pack(name: str, value: object) -> tuple[bytes, set[str]]:
+    """The object for another process, and the modules that it refers to."""
+    stream, modules = io.BytesIO(), set()
+
+    class Packer(Pickler):
+        def reducer_override(self, part: Any) -> Any:
+            if isinstance(part, type | FunctionType | ModuleType):
+                modules.add(part.__name__ if isinstance(part, ModuleType) else str(part.__module__))
+            return super().reducer_override(part)
+
+    try:
+        Packer(stream).dump(value)
+    except Exception as error:
+        interrupts.check(error)
+        raise InputError(
+            f"{name} cannot be sent to other processes: {error!r}. Use jobs=1, or leave out what holds an "
+            'open file, a lock or a process, or build it in a module and name that as "my_module:name".'
+        ) from error
+    return stream.getvalue(), modules
 
 
 def _rebuilt(part: object, state: dict[str, Any]) -> tuple[Any, ...]:

@@ -11,11 +11,11 @@ import gymnasium as gym
 import numpy as np
 
 from agents.base import Agent
-from agents.calling import Caller, is_instance
+from agents.model_adapter import ModelAdapter, is_instance
+from agents.plugins.fingerprint import Fingerprint, layout_of
 from agents.plugins.pickling import dumps
-from agents.plugins.traces import Traces, layout_of
-from agents.plugins.twin import Twin
-from agents.plugins.wrapped import Wrapped, converting_wrappers
+from agents.plugins.shadow_env import ShadowEnv, first_cell
+from agents.plugins.wrapped_env import Wrapped, converting_wrappers
 from fd_env import Allocation, InputError, Problem, observe
 from fd_env.spaces import Layout, action_space
 
@@ -33,6 +33,7 @@ class Policy(Agent):
         wrap: Given an environment, returns it inside the wrappers of training: Gymnasium's, or Stable-Baselines3's
             around `DummyVecEnv([lambda: env])`. It is called for each episode. Observation statistics stay frozen,
             and scores come from the bare environment. Without it, a model that still has its `VecNormalize` uses that.
+            In a network, each cell gets a copy of the policy, and `wrap` is given that cell alone.
     """
 
     def __init__(self, model: Any, wrap: Callable[[gym.Env[Any, Any]], Any] | None = None) -> None:
@@ -53,7 +54,7 @@ class Policy(Agent):
             if type(model).predict.__module__.startswith(("stable_baselines3.", "sb3_contrib.")):
                 model = model.policy  # only training needs the rest
         self.model, self.wrap = model, wrap
-        self._caller, self._seed = Caller(model), 0
+        self._caller, self._seed = ModelAdapter(model), 0
 
     def reset(self, seed: int) -> None:
         self._seed = seed
@@ -67,7 +68,14 @@ class Policy(Agent):
     def predict(
         self, observation: np.ndarray, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, Any]:
-        """For plain observations, so only without `wrap`. The state of a batch is a list with one for each row."""
+        """The model's action and state for plain observations, so only without `wrap`.
+
+        Args:
+            observation: One flat observation, (length,), or a batch, (rows, length).
+            state: What the call before returned. That of a batch is a list with one for each row.
+            episode_start: One flag, or one per row. By default an episode starts where the state is None.
+            deterministic: Has no effect here.
+        """
         if self.wrap is not None:
             raise InputError("A Policy with wrappers plays whole episodes. Score it with agents.evaluate.")
         observation = np.asarray(observation)
@@ -86,44 +94,59 @@ class Policy(Agent):
         return np.array([action for action, _ in rows]), [state for _, state in rows]
 
     def check_environment(self, arguments: Mapping[str, Any]) -> None:
-        """Raise `InputError` if the wrappers or the model do not fit `FullDuplexEnv(**arguments)`."""
-        twin = Twin(arguments)
-        with closing(Wrapped(self.wrap, twin)) as env:
-            self._begin(env, twin, 0)
+        """Raise `InputError` if the wrappers or the model do not fit a cell.
 
-    def run(self, arguments: Mapping[str, Any], seed: int) -> Generator[tuple[Allocation, float], None, None]:
-        """Each slot's allocation, and the seconds that it took, in `FullDuplexEnv(**arguments)` reset with `seed`."""
-        twin = Twin(arguments)
-        with closing(Wrapped(self.wrap, twin)) as env:
-            observation = self._begin(env, twin, seed)
-            state, first, over = None, True, False
-            while twin.allocations or not twin.finished:
-                start, simulated = time.perf_counter(), twin.seconds
-                for _ in range(_STEPS_A_SLOT):
-                    _check_episode(env, twin, over)
-                    if twin.allocations:
-                        break
-                    masks = env.action_masks() if self._caller.takes_masks else None
-                    action, state = self._caller.act(observation, state, first, env.action_space, masks)
-                    (observation, over), first = env.step(action), False
-                else:
-                    raise InputError(f"{env} took {_STEPS_A_SLOT:,} steps without stepping the environment beneath it.")
-                seconds = (time.perf_counter() - start - (twin.seconds - simulated)) / len(twin.allocations)
-                while twin.allocations:
-                    yield twin.allocations.popleft(), seconds
+        Args:
+            arguments: The keywords of the `FullDuplexEnv` or `NetworkEnv` that holds the cell.
+        """
+        shadow = first_cell(arguments)
+        with closing(Wrapped(self.wrap, shadow)) as env:
+            self._begin(env, shadow, 0)
 
-    def _begin(self, env: Wrapped, twin: Twin, seed: int) -> Any:
+    def run(
+        self, arguments: Mapping[str, Any], seed: int, privileged: set[str] | None = None
+    ) -> Generator[tuple[Allocation, float], None, None]:
+        """Play an episode of a cell alone, and yield each slot's allocation and the seconds that it took.
+
+        Args:
+            arguments: The keywords of `FullDuplexEnv`.
+            seed: What the environment is reset with.
+            privileged: Gains whatever the wrappers read that the BS does not know.
+        """
+        shadow = ShadowEnv(arguments, set() if privileged is None else privileged)
+        with closing(Wrapped(self.wrap, shadow)) as env:
+            yield from self._slots(env, shadow, seed)
+
+    def _slots(self, env: Wrapped, shadow: ShadowEnv, seed: int) -> Generator[tuple[Allocation, float], None, None]:
+        observation = self._begin(env, shadow, seed)
+        state, first, over = None, True, False
+        while shadow.allocations or not shadow.finished:
+            start, simulated = time.perf_counter(), shadow.seconds
+            for _ in range(_STEPS_A_SLOT):
+                _check_episode(env, shadow, over)
+                if shadow.allocations:
+                    break
+                masks = env.action_masks() if self._caller.takes_masks else None
+                action, state = self._caller.act(observation, state, first, env.action_space, masks)
+                (observation, over), first = env.step(action), False
+            else:
+                raise InputError(f"{env} took {_STEPS_A_SLOT:,} steps without stepping the environment beneath it.")
+            seconds = (time.perf_counter() - start - (shadow.seconds - simulated)) / len(shadow.allocations)
+            while shadow.allocations:
+                yield shadow.allocations.popleft(), seconds
+
+    def _begin(self, env: Wrapped, shadow: ShadowEnv, seed: int) -> Any:
         """The first observation, once it is seen to be of the kind that the model was trained on."""
-        twin.begin(seed)
+        shadow.begin(seed)
         observation = env.reset(self._seed)
         env.check_bare()
-        if not twin.resets:
+        if not shadow.resets:
             raise InputError(f"{env} does not reset the environment beneath it when it is reset.")
         if traces := self._traces:
-            own = env.has_own_code and not _holds_only(observation, observe(twin.problem))
+            own = env.has_own_code and not _holds_only(observation, observe(shadow.problem))
             bounds = not (own or env.normalises_in_gymnasium)  # in place of VecNormalize, which keeps the bounds
             _refuse(traces.other_spaces(env.observation_space, env.action_space, bounds))
-            _refuse(traces.other_cell(Layout.of_scenario(twin.scenario)))
+            _refuse(traces.other_cell(Layout.of_scenario(shadow.scenario)))
             _refuse(_other_observations(traces, observation, could_normalise=own or env.has_normaliser))
             if env.normalises and traces.plain:
                 _refuse(f"was trained on plain observations, and {env} normalises them")
@@ -137,14 +160,14 @@ class Policy(Agent):
             _refuse(f"is attached to an environment inside {' and '.join(self._left_out)}, and would play a bare one")
 
 
-def _check_episode(env: Wrapped, twin: Twin, over: bool) -> None:
-    slots = twin.scenario.episode_steps
-    if over and not twin.finished:
+def _check_episode(env: Wrapped, shadow: ShadowEnv, over: bool) -> None:
+    slots = shadow.scenario.episode_steps
+    if over and not shadow.finished:
         raise InputError(
-            f"{env} ended the episode after {twin.slots_played} of its {slots} slots, and every agent must play them "
+            f"{env} ended the episode after {shadow.slots_played} of its {slots} slots, and every agent must play them "
             "all. Leave out the wrapper that ends it. For shorter episodes, set the scenario's episode_steps."
         )
-    if twin.restarted:
+    if shadow.restarted:
         raise InputError(
             f"{env} reset the environment before the last of its {slots} slots, and every agent must play one whole "
             "episode. Leave out the wrapper that resets it."
@@ -152,7 +175,7 @@ def _check_episode(env: Wrapped, twin: Twin, over: bool) -> None:
     env.check_bare()
 
 
-def _other_observations(traces: Traces, observation: Any, could_normalise: bool) -> str | None:
+def _other_observations(traces: Fingerprint, observation: Any, could_normalise: bool) -> str | None:
     if traces.normalised and not could_normalise:
         return f"was trained behind VecNormalize, and would get observations without it. Pass {_LOAD_STATISTICS}"
     if traces.altered and layout_of(observation):
@@ -184,11 +207,11 @@ def _owner_of_predict(model: Any) -> Any:
     return owner if getattr(model, "__name__", None) == "predict" and hasattr(owner, "predict") else model
 
 
-def _traces(model: Any) -> Traces | None:
+def _traces(model: Any) -> Fingerprint | None:
     if _is_algorithm(model):
-        return Traces.of(vars(model), model.policy)
+        return Fingerprint.of(vars(model), model.policy)
     is_network = is_instance(model, "stable_baselines3.common.policies", "BasePolicy")
-    return Traces.of(vars(model), model) if is_network else None
+    return Fingerprint.of(vars(model), model) if is_network else None
 
 
 def _behind_normaliser(pickled: bytes, env: gym.Env[Any, Any]) -> Any:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from agents.display.text import for_html, for_latex, for_markdown
 from agents.evaluation.results import FORMAT_VERSION, Results
+from agents.reports.notes import capacity_lines, failures, notes
 from agents.reports.quantities import show_settings, show_value
-from agents.reports.tables import bound_line, difference_columns, failures, notes, score_columns, sweep_table, title
+from agents.reports.tables import bound_lines, difference_columns, row_name, score_columns, sweep_table, title
 from agents.versions import VERSION, code_digest
 
 _WIDEST_TABULAR, _TABULAR_PART = 11, 5  # columns of results: in a table that stays whole, and in a part of a wider one
@@ -95,11 +96,11 @@ def _document(results: Results, escape: Callable[[str], str]) -> _Document:
     for point, table in zip(results.points, tables, strict=True):
         values = [show_value(point.case.fields[field]) for field in results.swept]
         rows = [
-            [*values, label, *(str(table.get(heading, {}).get(label, "")) for heading in headings)]
-            for label in point.summary
+            [*values, name, *(str(table.get(heading, {}).get(name, "")) for heading in headings)]
+            for name in (row_name(label, [point]) for label in point.summary)
         ]
         blocks.append([list(map(escape, row)) for row in rows])
-        bounds.append(f"{show_settings(point.case, results.swept)}. " * bool(values) + bound_line(point))
-    remarks = [*bounds, *notes(results), *failures(results)]
+        bounds += [f"{show_settings(point.case, results.swept)}. " * bool(values) + line for line in bound_lines(point)]
+    remarks = [*bounds, *notes(results), *failures(results), *capacity_lines(results)]
     heading = escape(title(results, results.points))
     return _Document(heading, list(map(escape, names + headings)), blocks, len(names), list(map(escape, remarks)))

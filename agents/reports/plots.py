@@ -14,12 +14,15 @@ from matplotlib.lines import Line2D
 from agents.display.fonts import fit_fonts
 from agents.display.style import Look, looks
 from agents.display.text import for_plot
-from agents.evaluation.objectives.metrics import GAP, TIME, Metric
+from agents.evaluation.capacity import SATISFIED_SHARE, users_axis
+from agents.evaluation.caveats import too_few_packets
+from agents.evaluation.objectives.metrics import FULL_DUPLEX, GAP, SHARE, TIME, Metric
+from agents.evaluation.objectives.traffic import DIRECTIONS_SATISFIED, SATISFIED, SATISFYING_PERCENT
 from agents.evaluation.results import Point, Results
-from agents.evaluation.sweep import Axis
+from agents.evaluation.setup.sweep import Axis
 from agents.registry import ORACLE
 from agents.reports.quantities import axis_label, curve_name, show_step
-from agents.reports.tables import bound_name, title
+from agents.reports.tables import bound_name, row_name, title
 
 Style = dict[str, Any]
 
@@ -49,17 +52,21 @@ class _Figure(Figure):
 def draw(results: Results) -> Figure:
     styles = {label: _style(label, look) for label, look in looks(results.labels).items()}
     families = _families(results)
-    legend = [*_legend(styles, families), (bound_name(results.points), _BOUND_STYLE)]
+    legend = _legend({row_name(label, results.points): style for label, style in styles.items()}, families)
+    legend += [(bound_name(results.points), _BOUND_STYLE)] * _shows_bound(results.points)
+    metrics = _beside_the_score(results)
+    rows = (1 + len(metrics)) // 2
     names = ["\n".join(map(for_plot, textwrap.wrap(name, 28))) for name, _ in legend]
     lines = sum(1 + name.count("\n") for name in names)
-    figure = _Figure(figsize=(11, max(4.4, 1.0 + 0.22 * lines)), layout="constrained")
-    left, right = figure.subplots(1, 2)
+    figure = _Figure(figsize=(11, max(1.4 + 3 * rows, 1.0 + 0.22 * lines)), layout="constrained")
+    panels = list(figure.subplots(rows, 2).flat)
     if results.swept:
-        _draw_sweep(left, right, results, families, styles)
+        for axes, metric in zip(panels, (None, *metrics), strict=True):
+            _draw_sweep(axes, metric, results, families, styles)
     else:
-        _draw_gaps(left, results.points[0], styles)
-        _draw_costs(right, results.points[0], styles)
-    for axes in (left, right):
+        _draw_episodes(panels[0], results.points[0], styles)
+        _draw_costs(panels[1], results.points[0], styles)
+    for axes in panels:
         axes.grid(alpha=0.25)
     handles = [Line2D([], [], **style) for _, style in legend]
     box = figure.legend(handles, ["-"] * len(handles), loc="outside right center", frameon=False, handlelength=3)
@@ -68,7 +75,11 @@ def draw(results: Results) -> Figure:
         text.set_text(name)
     heading = title(results, results.points)
     if len(styles) == 1 and len(families) > 1:
-        heading = f"Agent {results.labels[0]}. {heading}"
+        heading = f"Agent {row_name(results.labels[0], results.points)}. {heading}"
+    if SATISFIED in metrics and any(too_few_packets(point) is not None for point in results.points):
+        heading += f" Users have too few packets to show {SATISFYING_PERCENT}%."
+    if any(point.best_known for point in results.points):
+        heading += " The score of coordinated is the best known, and no proof."
     figure.suptitle("\n".join(map(for_plot, textwrap.wrap(heading, 130))), fontsize=10)
     fit_fonts(figure)
     return figure
@@ -97,25 +108,44 @@ def _legend(styles: dict[str, Style], families: list[_Family]) -> list[tuple[str
     return agents + [(family.name, {"color": "black", "markersize": 5} | family.style) for family in families]
 
 
-def _draw_sweep(left: Axes, right: Axes, results: Results, families: list[_Family], styles: dict[str, Style]) -> None:
+def _shows_bound(points: Sequence[Point]) -> bool:
+    """A network's lies so far above the scores that it would flatten them."""
+    return all(point.case.bounded and not point.objective.loose for point in points)
+
+
+def _beside_the_score(results: Results) -> list[Metric]:
+    """What the further panels of a sweep show."""
+    if results.swept and users_axis(results) == results.axes[0]:
+        return [SATISFIED, *DIRECTIONS_SATISFIED]
+    if any(point.best_known for point in results.points):
+        return [SHARE]
+    usual = {point.objective.second for point in results.points}
+    metric = usual.pop() if len(usual) == 1 else GAP
+    return [FULL_DUPLEX if metric == GAP and not _shows_bound(results.points) else metric]
+
+
+def _draw_sweep(
+    axes: Axes, metric: Metric | None, results: Results, families: list[_Family], styles: dict[str, Style]
+) -> None:
+    """A metric, or else each point's score and bound."""
     points, axis = results.points, results.axes[0]
     x = _positions(families[0].points, axis)
     order = np.argsort(x)
-    beside = {point.objective.second for point in points}
-    metric = beside.pop() if len(beside) == 1 else GAP
     for family in families:
         ordered = [family.points[index] for index in order]
         for label, style in styles.items():
-            _draw_curve(left, x[order], ordered, label, None, style | family.style)
-            _draw_curve(right, x[order], ordered, label, metric, style | family.style)
-        dashes = {"linestyle": family.style.get("linestyle", "-")}
-        left.plot(x[order], [point.bound.mean for point in ordered], **_BOUND_STYLE, **dashes)
-    left.set_ylabel(" or\n".join(dict.fromkeys(_label(point.objective.score, points) for point in points)))
-    right.set_ylabel(_label(metric, points))
+            _draw_curve(axes, x[order], ordered, label, metric, style | family.style)
+        if metric is None and _shows_bound(points):
+            dashes = {"linestyle": family.style.get("linestyle", "-")}
+            axes.plot(x[order], [point.bound.mean for point in ordered], **_BOUND_STYLE, **dashes)
+    axes.set_ylabel(" or\n".join(dict.fromkeys(_label(metric or point.objective.score, points) for point in points)))
     if metric == GAP:
-        _scale_gaps(right, "y", [row[GAP.key].mean for point in points for row in point.summary.values()])
-    for axes in (left, right):
-        _name_steps(axes, x, families[0].points, axis)
+        _scale_gaps(axes, "y", [row[GAP.key].mean for point in points for row in point.summary.values()])
+    if metric in (SATISFIED, *DIRECTIONS_SATISFIED):
+        axes.set_ylim(-3, 103)
+    if metric == SATISFIED:
+        axes.axhline(100 * SATISFIED_SHARE, color="#555555", linewidth=0.8, linestyle=":")
+    _name_steps(axes, x, families[0].points, axis)
 
 
 def _positions(points: list[Point], axis: Axis) -> np.ndarray:
@@ -141,19 +171,27 @@ def _draw_curve(
     """Of a metric, or else of each point's score. The curve breaks where an agent has no result."""
     estimates = [point.summary.get(label, {}).get(metric.key if metric else point.score) for point in points]
     mean, half_width = np.array([each or (None, None) for each in estimates], float).T * (metric.scale if metric else 1)
-    most = 100 if metric and metric.unit == "%" else None
+    most = 100 if metric and metric.unit == "%" and metric != SHARE else None
     axes.plot(x, mean, **style, clip_on=False)
     band = np.clip([mean - half_width, mean + half_width], 0, most)
     axes.fill_between(x, *band, color=style["color"], alpha=0.12, linewidth=0)
 
 
-def _draw_gaps(axes: Axes, point: Point, styles: dict[str, Style]) -> None:
+def _draw_episodes(axes: Axes, point: Point, styles: dict[str, Style]) -> None:
+    """The spread of the gap, or of the score where no bound is near."""
+    of_gaps = _shows_bound([point])
     for label in point.summary:
-        gaps = np.sort(np.maximum(point.gaps_percent(label), 0), axis=None)
-        share = np.linspace(0, 100, len(gaps) + 1)
-        axes.step([gaps[0], *gaps], share, where="post", markevery=[len(share) // 2], clip_on=False, **styles[label])
-    _scale_gaps(axes, "x", [gap for label in point.summary for gap in point.gaps_percent(label).flat])
-    axes.set(xlabel=_label(GAP, [point]), ylabel="Episodes with at most this gap (%)")
+        values = np.sort(
+            np.maximum(point.gaps_percent(label), 0) if of_gaps else point.values[label][point.score], axis=None
+        )
+        share = np.linspace(0, 100, len(values) + 1)
+        axes.step(
+            [values[0], *values], share, where="post", markevery=[len(share) // 2], clip_on=False, **styles[label]
+        )
+    if of_gaps:
+        _scale_gaps(axes, "x", [gap for label in point.summary for gap in point.gaps_percent(label).flat])
+    metric, word = (GAP, "gap") if of_gaps else (point.objective.score, "score")
+    axes.set(xlabel=_label(metric, [point]), ylabel=f"Episodes with at most this {word} (%)")
 
 
 def _scale_gaps(axes: Axes, side: str, gaps: list[float]) -> None:
@@ -170,7 +208,8 @@ def _draw_costs(axes: Axes, point: Point, styles: dict[str, Style]) -> None:
         score, style = row[point.score], styles[label].copy()
         style.update(linestyle="none", markersize=7)
         axes.errorbar(row[TIME.key].mean, score.mean, score.half_width, elinewidth=0.8, capsize=2, **style)
-    axes.axhline(point.bound.mean, **_BOUND_STYLE)
+    if _shows_bound([point]):
+        axes.axhline(point.bound.mean, **_BOUND_STYLE)
     axes.set(xlabel=_label(TIME, [point]), ylabel=_label(point.objective.score, [point]))
     if times := [row[TIME.key].mean for row in point.summary.values()]:
         decades = np.log10(np.maximum(times, 1e-6))

@@ -14,7 +14,7 @@ class PriorityAgent(Agent):
     """
 
     def priorities(self, problem: Problem) -> ArrayLike:
-        """What a bit of each user is worth now: (M + N,) numbers of zero or more, uplink users first.
+        """What a bit of each user is worth in `problem`: (M + N,) numbers of zero or more, uplink users first.
 
         Only their ratios count, and a user at zero is not served. Multiply by `problem.weights` to respect those.
         """

@@ -1,13 +1,14 @@
 """A row of features for each user. None has a unit or depends on the number of users or subcarriers.
 
-A user's band is the bits that it would send alone on the whole band in this slot. Logarithms are natural.
+A user's band is the bits that it would send alone on the whole band in this slot. Times count in slots, whatever
+their length, since what matters is how many decisions are left. Logarithms are natural.
 """
 
 import math
 
 import numpy as np
 
-from agents.compiled import compiled, entry_point
+from agents.jit.compiled import compiled, entry_point
 from agents.schedulers.radio import DOWN, UP
 from agents.schedulers.state import (
     BACKLOG_BITS,
@@ -18,7 +19,6 @@ from agents.schedulers.state import (
     MEAN_RATE_MBPS,
     State,
 )
-from fd_env.rates import BITS_A_SLOT_PER_MBPS
 
 FEATURES = (
     "backlogged",
@@ -54,7 +54,12 @@ def features(state: State) -> np.ndarray:
 
 @entry_point
 def _features(
-    queues: np.ndarray, weights: np.ndarray, band: np.ndarray, single: np.ndarray, paired: np.ndarray
+    queues: np.ndarray,
+    weights: np.ndarray,
+    band: np.ndarray,
+    single: np.ndarray,
+    paired: np.ndarray,
+    bits_per_mbps: float,
 ) -> np.ndarray:
     (policies, cells, _, users), m = queues.shape, paired.shape[2]
     rows, shared = np.zeros((policies, cells, users, _COLUMNS), np.float32), np.empty((users, _LOAD - _CELL))
@@ -62,7 +67,7 @@ def _features(
         _of_cell(weights[cell], band[cell], single[cell], m, shared)
         for policy in range(policies):
             own, queue = rows[policy, cell], queues[policy, cell]
-            _of_load(queue[MEAN_RATE_MBPS], band[cell], m, own)
+            _of_load(queue[MEAN_RATE_MBPS], band[cell], m, bits_per_mbps, own)
             for user in range(users):
                 for column in range(_CELL, _LOAD):
                     own[user, column] = shared[user, column - _CELL]
@@ -83,10 +88,12 @@ def _of_cell(weights: np.ndarray, band: np.ndarray, single: np.ndarray, uplink_u
 
 
 @compiled
-def _of_load(mean_mbps: np.ndarray, band: np.ndarray, uplink_users: int, rows: np.ndarray) -> None:
+def _of_load(
+    mean_mbps: np.ndarray, band: np.ndarray, uplink_users: int, bits_per_mbps: float, rows: np.ndarray
+) -> None:
     up = down = 0.0
     for user in range(len(rows)):
-        rows[user, _LOAD] = usage = min(mean_mbps[user] * BITS_A_SLOT_PER_MBPS / max(band[user], _TINY), 1.0)
+        rows[user, _LOAD] = usage = min(mean_mbps[user] * bits_per_mbps / max(band[user], _TINY), 1.0)
         up, down = (up + usage, down) if user < uplink_users else (up, down + usage)
     for user in range(len(rows)):
         own, other = (up, down) if user < uplink_users else (down, up)

@@ -1,13 +1,15 @@
-"""Priorities from users' code, checked."""
+"""Priorities and prices from users' code, checked."""
 
 from typing import Any
 
 import numpy as np
 
-from agents.compiled import entry_point
-from fd_env import InputError
+from agents.jit.compiled import entry_point
+from fd_env import InputError, Size
 
 _LEAST_LOGARITHM = -700.0  # its exponential is still above zero
+_EACH_USER = "Give one for each user, uplink users first."
+_EACH_SENDER = "Give a row for each uplink user and then one for the BS, with a column for each subcarrier."
 
 
 def checked_priorities(priorities: Any, shape: tuple[int, ...]) -> np.ndarray:
@@ -19,6 +21,16 @@ def checked_priorities(priorities: Any, shape: tuple[int, ...]) -> np.ndarray:
             f"The priorities must be finite and not negative, and user {place % shape[-1]}'s is {shown}. "
             "Check for a division by zero: an empty queue has 0 bits and 0 slots left."
         )
+    return array
+
+
+def checked_prices(prices: Any, size: Size) -> np.ndarray:
+    """A float64 copy, or an error that names the first sender at fault."""
+    array = _numbers(prices, (size.uplink_users + 1, size.subcarriers), "The prices", _EACH_SENDER)
+    if not array.min() >= 0:
+        sender, k = np.argwhere(~(array >= 0))[0]
+        who = "the BS" if sender == size.uplink_users else f"uplink user {sender}"
+        raise InputError(f"The prices must be zero or more, and that of {who} on subcarrier {k} is {array[sender, k]}.")
     return array
 
 
@@ -41,7 +53,15 @@ def from_logarithms(action: Any, shape: tuple[int, ...]) -> np.ndarray:
     return np.exp(logarithm) * (array > -np.inf)
 
 
-def _numbers(value: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
+def checked_log_factors(action: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """The action of `PriceAction`, in float64."""
+    array = _numbers(action, shape, "The action's log factors", "Give one for each sender and subcarrier, in one row.")
+    if np.isnan(array).any():
+        raise InputError("The action holds NaN. Check the policy's output; training may have diverged.")
+    return array
+
+
+def _numbers(value: Any, shape: tuple[int, ...], name: str, advice: str = _EACH_USER) -> np.ndarray:
     try:
         array = np.asarray(value)
     except (TypeError, ValueError, RuntimeError) as error:
@@ -49,5 +69,5 @@ def _numbers(value: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
     if array.dtype.kind not in "fiub":
         raise InputError(f"{name} must be an array of real numbers, not {type(value).__name__} ({array.dtype}).")
     if array.shape != shape:
-        raise InputError(f"{name} have shape {array.shape}, not {shape}. Give one for each user, uplink users first.")
+        raise InputError(f"{name} have shape {array.shape}, not {shape}. {advice}")
     return array.astype(np.float64, order="C")

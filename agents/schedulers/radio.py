@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, Self
 
-from fd_env import Size
-from fd_env.rates import BITS_A_SLOT_PER_MBPS, RateModel, mbps_per_nat
+from fd_env import Problem, Scenario
+from fd_env.rates import mbps_per_nat
 
 UP, DOWN = 0, 1
 
@@ -16,9 +16,11 @@ class Radio(NamedTuple):
     bits_per_nat: tuple[float, float]  # of one subcarrier in one slot
     max_sinr: tuple[float, float]
     exact: bool  # whether the BS knows the true channel
+    bits_per_mbps: float  # that 1 Mbit/s carries in one slot
 
     @classmethod
-    def of(cls, size: Size, model: RateModel, exact: bool) -> Self:
-        bits = mbps_per_nat(model.bandwidth_hz) * BITS_A_SLOT_PER_MBPS
+    def of(cls, cell: Problem | Scenario, exact: bool) -> Self:
+        size, model = cell.size, cell.rate_model
+        bits = mbps_per_nat(model.bandwidth_hz) * cell.bits_per_mbps
         up, down = model.efficiency
-        return cls(size.uplink_users, size.users, (bits * up, bits * down), model.max_sinr, exact)
+        return cls(size.uplink_users, size.users, (bits * up, bits * down), model.max_sinr, exact, cell.bits_per_mbps)

@@ -3,8 +3,19 @@
 import numpy as np
 
 from agents.schedulers.agent import PriorityAgent
-from agents.schedulers.state import BACKLOG_BITS, HEAD_SLOTS_LEFT, HEAD_SLOTS_WAITED, MEAN_RATE_MBPS, State, state_of
+from agents.schedulers.state import (
+    BACKLOG_BITS,
+    HEAD_BITS_LEFT,
+    HEAD_SLOTS_LEFT,
+    HEAD_SLOTS_WAITED,
+    MEAN_RATE_MBPS,
+    State,
+    state_of,
+)
 from fd_env import Problem
+
+HOPELESS = 1e-6  # scales the priority of a packet that cannot be finished in time
+_LATE_SHARE = 0.01  # of a user's packets, that EXP/PF aims to stay below
 
 
 class RuleAgent(PriorityAgent):
@@ -29,8 +40,25 @@ class MLWDF(RuleAgent):
     """Modified largest weighted delay first: weight x the share of the delay budget used, over the mean rate."""
 
     def rule(self, state: State) -> np.ndarray:
-        waited, mean_mbps = state.queues[:, :, HEAD_SLOTS_WAITED], state.queues[:, :, MEAN_RATE_MBPS]
-        return state.weights * (waited + 1) / (waited + _slots_left(state)) / np.maximum(mean_mbps, 1e-6)
+        waited = state.queues[:, :, HEAD_SLOTS_WAITED]
+        return state.weights * (waited + 1) / (waited + _slots_left(state)) / _mean_mbps(state)
+
+
+class ProportionalFair(RuleAgent):
+    """Weight over the mean rate. The allocator multiplies by the present rate."""
+
+    def rule(self, state: State) -> np.ndarray:
+        return state.weights / _mean_mbps(state)
+
+
+class ExpPF(RuleAgent):
+    """EXP/PF: proportional fairness, times an exponential in how far a user's weighted delay exceeds the mean one."""
+
+    def rule(self, state: State) -> np.ndarray:
+        waited, backlogged = state.queues[:, :, HEAD_SLOTS_WAITED], state.queues[:, :, BACKLOG_BITS] > 0
+        delay = -np.log(_LATE_SHARE) * (waited + 1) / (waited + _slots_left(state)) * backlogged
+        mean = delay.sum(axis=-1, keepdims=True) / np.maximum(backlogged.sum(axis=-1, keepdims=True), 1)
+        return state.weights * np.exp((delay - mean) / (1 + np.sqrt(mean))) / _mean_mbps(state)
 
 
 class EDF(RuleAgent):
@@ -38,6 +66,22 @@ class EDF(RuleAgent):
 
     def rule(self, state: State) -> np.ndarray:
         return state.weights / _slots_left(state) ** 2
+
+
+class EDFAdmission(EDF):
+    """EDF that gives up a packet which the whole band, at its present rate, would not finish in time.
+
+    Such a packet ranks far below all others, and gets only what they cannot use.
+    """
+
+    def rule(self, state: State) -> np.ndarray:
+        slots_left = _slots_left(state)
+        feasible = state.queues[:, :, HEAD_BITS_LEFT] <= state.band_bits * slots_left
+        return super().rule(state) * np.where(feasible, 1.0, HOPELESS / slots_left.max(axis=-1, keepdims=True) ** 2)
+
+
+def _mean_mbps(state: State) -> np.ndarray:
+    return np.maximum(state.queues[:, :, MEAN_RATE_MBPS], 1e-6)
 
 
 def _slots_left(state: State) -> np.ndarray:

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.schedulers.channel_summary import summarise
 from agents.schedulers.radio import Radio
-from agents.schedulers.summary import summarise
 from agents.schedulers.units import to_snr
 from fd_env import Problem
-from fd_env.cells import Cells
-from fd_env.rates import BITS_A_SLOT_PER_MBPS
+from fd_env.simulation.batch import Batch
 from fd_env.spaces import NATS_PER_UNIT, Layout
 
 BACKLOG_BITS, HEAD_BITS, HEAD_BITS_LEFT, HEAD_SLOTS_LEFT, MEAN_RATE_MBPS, HEAD_SLOTS_WAITED = range(6)
@@ -24,13 +23,14 @@ class State(NamedTuple):
     band_bits: np.ndarray  # (cells, M + N), what a user alone would send on the whole band
     single_bits: np.ndarray  # (cells, M + N), the same if each subcarrier carried as much as its best one does alone
     paired: np.ndarray  # (cells, 2, M, N), the share of `band_bits` that each of a pair keeps on the whole band
+    bits_per_mbps: float  # that 1 Mbit/s carries in one slot
 
 
 def state_of(problem: Problem) -> State:
     """One cell under one policy, from the best knowledge that the BS has."""
     radio = radio_of(problem)
     queues = np.array([[[*vars(problem.queues).values()]]]) if problem.queues else _full_buffers(1, radio.users)
-    return State(queues, problem.weights[None], *summarise(expected_snr(problem), radio))
+    return State(queues, problem.weights[None], *summarise(expected_snr(problem), radio), radio.bits_per_mbps)
 
 
 def state_of_observations(observations: np.ndarray, layout: Layout, radio: Radio) -> State:
@@ -41,23 +41,23 @@ def state_of_observations(observations: np.ndarray, layout: Layout, radio: Radio
     if layout.queued:
         values = np.expm1(np.multiply(observations[:, layout.queues], NATS_PER_UNIT, dtype=np.float64))
         queues = values.reshape(1, len(observations), -1, radio.users)
-        queues[:, :, MEAN_RATE_MBPS] /= BITS_A_SLOT_PER_MBPS
+        queues[:, :, MEAN_RATE_MBPS] /= 1e3  # an observation has kbit/s
     else:
         queues = _full_buffers(len(observations), radio.users)
-    return State(queues, weights, *summarise(snr, radio))
+    return State(queues, weights, *summarise(snr, radio), radio.bits_per_mbps)
 
 
-def queues_of_cells(cells: Cells) -> np.ndarray:
-    queues = cells.objective.queues
+def queues_of_cells(cells: Batch) -> np.ndarray:
+    queues = cells.queues
     return _full_buffers(cells.count, cells.size.users) if queues is None else queues[None].copy()
 
 
 def radio_of(problem: Problem) -> Radio:
-    return Radio.of(problem.size, problem.rate_model, problem.expected is None)
+    return Radio.of(problem, problem.expected is None)
 
 
-def radio_of_cells(cells: Cells) -> Radio:
-    return Radio.of(cells.size, cells.rate_model, cells.scenario.perfect_csi)
+def radio_of_cells(cells: Batch) -> Radio:
+    return Radio.of(cells.scenario, cells.scenario.perfect_csi)
 
 
 def expected_snr(problem: Problem) -> np.ndarray:

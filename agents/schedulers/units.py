@@ -5,7 +5,7 @@ They are compiled, as NumPy's calls would cost a single decision more than the a
 
 import numpy as np
 
-from agents.compiled import compiled, entry_point
+from agents.jit.compiled import compiled, entry_point
 from agents.schedulers.radio import DOWN, UP
 
 

@@ -1,7 +1,7 @@
 """The largest networks and batches that are accepted, so that a mistake is refused before it fills the memory."""
 
 from agents.training.settings import MLP_ALGORITHMS, Settings
-from agents.training.task import Task, cells_in_batch, slots_in_episode
+from agents.training.task import TrainingTask, cells_in_batch
 from fd_env import InputError, Scenario
 from fd_env.spaces import Layout
 
@@ -9,11 +9,15 @@ MAX_WEIGHTS = 50_000_000
 MAX_ACTIVATIONS = 50_000_000  # in one gradient step; each takes some tens of bytes
 MAX_PRIORITY_WIDTH = 256
 MAX_PAIRS = 100_000_000  # in all slots of an update on traffic; each takes 16 bytes
+MAX_PRICE_VALUES = 500_000_000  # features and activations in an update on networks; each takes 4 to 8 bytes
 _MATRICES_A_LAYER = 8  # of a network that pools, roughly
 
 
-def check_size(settings: Settings, task: Task) -> None:
+def check_size(settings: Settings, task: TrainingTask) -> None:
     """Refuse a run whose network cannot be built for its cells."""
+    if task.on_networks:
+        _check_on_networks(settings, task)
+        return
     if task.on_traffic:
         _check_on_traffic(settings, task)
         return
@@ -35,8 +39,25 @@ def check_size(settings: Settings, task: Task) -> None:
             )
 
 
-def _check_on_traffic(settings: Settings, task: Task) -> None:
-    from agents.schedulers.lanes import WIDTH  # Numba loads on first use
+def _check_on_networks(settings: Settings, task: TrainingTask) -> None:
+    from agents.network.features import PRICE_FEATURES  # Numba loads on first use
+    from agents.network.rollout import slots_in_episode
+
+    for source in task.training:
+        (m, _, k), cells = source.scenario.size, source.scenario.num_cells
+        kept = settings.batch * slots_in_episode(source) if settings.algo == "ppo" else settings.usable_threads
+        values = kept * settings.population * cells * (m + 1) * k * (len(PRICE_FEATURES) + settings.width)
+        if values > MAX_PRICE_VALUES:
+            raise InputError(
+                f"An update on {source.scenario.network_size} would hold {values:,} values, and the limit is "
+                f"{MAX_PRICE_VALUES:,}. Lower batch, population or width, or train on a smaller network: the policy "
+                "serves any size."
+            )
+
+
+def _check_on_traffic(settings: Settings, task: TrainingTask) -> None:
+    from agents.jit.simd import WIDTH  # Numba loads on first use
+    from agents.network.rollout import slots_in_episode
 
     if settings.width % WIDTH or settings.width > MAX_PRIORITY_WIDTH:
         raise InputError(

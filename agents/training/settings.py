@@ -1,11 +1,11 @@
 """The settings of a training run."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from joblib import cpu_count
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from agents.streams import MAX_SEED
+from agents.seeds import MAX_SEED
 from fd_env import InputError
 from fd_env.errors import invalid, unknown
 
@@ -26,14 +26,42 @@ TRAFFIC_DEFAULTS: dict[str, dict[str, Any]] = {
     "es": {"steps": 5_000_000, "learning_rate": 3e-2, "batch": 4, "population": 32, "noise": 0.1}
     | {"width": 16, "depth": 1, **_ON_TRAFFIC},
 }
-_TRAFFIC_ONLY = ("population", "noise", "discount")
-_IDLE_ON_TRAFFIC = {"ppo": ("device", "entropy", "network"), "es": ("device", "entropy", "network", "discount")}
+_ON_NETWORKS = {"threads": 8, "validation_slots": 1600, "checkpoints": 10, "width": 16}
+NETWORK_DEFAULTS: dict[str, dict[str, Any]] = {
+    "es": {"steps": 6_000_000, "learning_rate": 5e-2, "batch": 2, "population": 64, "noise": 0.1, **_ON_NETWORKS},
+    "ppo": {"steps": 1_500_000, "learning_rate": 1e-2, "batch": 4, "population": 8, "noise": 1.0, "discount": 0.8}
+    | _ON_NETWORKS,
+}
+
+
+class _Family(NamedTuple):
+    """The algorithms for one kind of scenario. The first is the default."""
+
+    where: str
+    defaults: dict[str, dict[str, Any]]
+    idle: tuple[str, ...]  # the keys that they all ignore
+    refusal: str  # why the other algorithms do not serve
+
+
+_NO_TORCH = ("device", "entropy", "network")
+_FULL_BUFFERS = _Family(
+    "with full buffers",
+    DEFAULTS,
+    ("population", "noise", "discount"),
+    "learns priorities or prices, so it needs traffic or a network, as in --scenario xr or hall",
+)
+_TRAFFIC = _Family(
+    "on traffic", TRAFFIC_DEFAULTS, _NO_TORCH, "takes each slot on its own, so it cannot learn to meet deadlines"
+)
+_NETWORKS = _Family(
+    "on networks", NETWORK_DEFAULTS, (*_NO_TORCH, "depth"), "learns for a cell alone, and this scenario is a network"
+)
 ALGORITHMS = tuple(DEFAULTS | TRAFFIC_DEFAULTS)
 FREE_ON_RESUME = ("steps", "time_limit_s", "device", "threads")
 FILES = ("channels", "traffic", "demonstrations")
 
 
-class Inputs(BaseModel):
+class InputSettings(BaseModel):
     """The keys of a config file that say what a run trains on."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
@@ -46,14 +74,27 @@ class Inputs(BaseModel):
     channel_axes: list[str] = []
     snapshot_axis: Literal["first", "last"] | None = None
     traffic: str | None = None
+    traffic_columns: list[str] = []
+    traffic_direction: Literal["uplink", "downlink"] | None = None
+    traffic_device: str | None = None
     demonstrations: str | None = None
 
+    @field_validator("traffic_columns", mode="before")
     @classmethod
-    def among(cls, given: dict[str, Any]) -> "Inputs":
+    def _as_pairs(cls, columns: Any) -> Any:
+        """A config file may hold a table. The pairs are sorted, so that their order does not hinder --resume."""
+        if isinstance(columns, dict):
+            columns = [f"{ours}={theirs}" for ours, theirs in columns.items()]
+        return sorted(columns, key=str) if isinstance(columns, list) else columns
+
+    @classmethod
+    def among(cls, given: dict[str, Any]) -> "InputSettings":
         """They are read first, since the algorithms and their defaults depend on whether there is traffic."""
         if (version := given.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
             raise InputError(f"The settings have format_version {version!r}, not {FORMAT_VERSION}. Upgrade fd-ofdma.")
-        inputs = Inputs._checked({name: value for name, value in given.items() if name in Inputs.model_fields})
+        inputs = InputSettings._checked(
+            {name: value for name, value in given.items() if name in InputSettings.model_fields}
+        )
         if inputs.demonstrations and (given.get("algo") != "imitation" or inputs.mix):
             raise InputError("Demonstrations are for --algo imitation on one scenario. Leave them out, or change that.")
         if inputs.mix and inputs.scenario != "paper":
@@ -68,7 +109,7 @@ class Inputs(BaseModel):
             raise invalid("training setting", error, cls.model_fields) from None
 
 
-class Settings(Inputs):
+class Settings(InputSettings):
     """Every key of a config file. `docs/training.md` explains them."""
 
     algo: str
@@ -90,32 +131,26 @@ class Settings(Inputs):
     validation_slots: int = Field(default=256, ge=1, le=100_000)
 
     @classmethod
-    def of(cls, given: dict[str, Any], on_traffic: bool = False) -> Self:
+    def of(cls, given: dict[str, Any], on_traffic: bool = False, on_networks: bool = False) -> Self:
         """Fill in the algorithm's defaults, and check the whole."""
-        algo, defaults = given.get("algo", "ppo"), TRAFFIC_DEFAULTS if on_traffic else DEFAULTS
+        family = _NETWORKS if on_networks else _TRAFFIC if on_traffic else _FULL_BUFFERS
+        algo, defaults = given.get("algo", next(iter(family.defaults))), family.defaults
         if not isinstance(algo, str) or algo not in ALGORITHMS:
             raise unknown("algorithm", algo, ALGORITHMS)
         if algo not in defaults:
-            reason = (
-                "takes each slot on its own, so it cannot learn to meet deadlines"
-                if on_traffic
-                else "learns the priorities of queues, so it needs traffic, as in --scenario xr"
-            )
-            raise InputError(f"{algo} {reason}. Here --algo may be {', '.join(defaults)}.")
+            raise InputError(f"{algo} {family.refusal}. Here --algo may be {', '.join(defaults)}.")
         given = {name: value for name, value in given.items() if name != "format_version"}
         if isinstance(given.get("steps"), float) and given["steps"].is_integer():  # such as 1e6
             given["steps"] = int(given["steps"])
         settings = cls._checked({"algo": algo} | defaults[algo] | given)
-        settings._refuse_idle(on_traffic)
+        settings._refuse_idle(family)
         return settings
 
-    def _refuse_idle(self, on_traffic: bool) -> None:
+    def _refuse_idle(self, family: _Family) -> None:
         """A key that the algorithm would ignore must keep its default."""
-        fields = type(self).model_fields
-        for name in _IDLE_ON_TRAFFIC[self.algo] if on_traffic else _TRAFFIC_ONLY:
-            if getattr(self, name) != fields[name].default:
-                where = "on traffic" if on_traffic else "with full buffers"
-                raise InputError(f"{name} has no effect on {self.algo} {where}. Leave it out.")
+        for name in (*family.idle, *["discount"] * (self.algo == "es")):
+            if getattr(self, name) != type(self).model_fields[name].default:
+                raise InputError(f"{name} has no effect on {self.algo} {family.where}. Leave it out.")
 
     @property
     def usable_threads(self) -> int:

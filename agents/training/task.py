@@ -2,21 +2,20 @@
 
 from typing import Any, NamedTuple
 
-from agents.training.settings import Inputs, Settings
-from fd_env import ChannelModel, FullDuplexVectorEnv, InputError, Scenario, Trace, read_traffic
-from fd_env.source import Source, open_source, replay_notices
+from agents.training.settings import InputSettings, Settings
+from fd_env import ChannelModel, FullDuplexVectorEnv, InputError, Scenario, Trace, TrafficTrace
+from fd_env.inputs import Inputs, open_inputs, replay_notices
 
 _HELD_OUT = 10  # one part in so many of a file validates
 _BATCH_OPTIONS = 784  # a batch counts cells with this many options, the paper's; a larger cell counts as several
-_EPISODE_SLOTS, _LIVES_AN_EPISODE = (100, 1000), 5
 _GROUP_CELLS, _GROUP_EPISODES = 64, 16
 
 
-class Task(NamedTuple):
+class TrainingTask(NamedTuple):
     """One source for each scenario of the mix."""
 
-    training: list[Source]
-    validation: list[Source]
+    training: list[Inputs]
+    validation: list[Inputs]
     notices: list[str]
     recorded_seeds: tuple[int, ...] = ()  # of the evaluations whose recordings it learns from
 
@@ -29,33 +28,48 @@ class Task(NamedTuple):
         return self.scenarios[0].objective == "traffic"
 
     @property
+    def on_networks(self) -> bool:
+        return self.scenarios[0].is_network
+
+    @property
     def predictive(self) -> bool:
         """Whether the policy should work on the expected gains."""
         return not all(scenario.perfect_csi for scenario in self.scenarios)
 
 
-def open_task(inputs: Inputs, scenarios: list[Any], trace: Trace | None, channel_model: ChannelModel | None) -> Task:
-    packets = read_traffic(inputs.traffic) if inputs.traffic else None
+def open_task(
+    inputs: InputSettings,
+    scenarios: list[Any],
+    trace: Trace | None,
+    channel_model: ChannelModel | None,
+    packets: TrafficTrace | None = None,
+) -> TrainingTask:
+    """`trace` and `packets` are the files that `inputs` name, already read."""
     if packets and "traffic" in inputs.set:
         raise InputError(f"{packets.source} gives the traffic, so it cannot be set too. Leave one out.")
     overrides = inputs.set | {"traffic": packets} if packets else inputs.set
-    sources = [open_source(scenario, overrides, trace, channel_model) for scenario in scenarios]
+    sources = [open_inputs(scenario, overrides, trace, channel_model) for scenario in scenarios]
     if len({source.scenario.objective == "traffic" for source in sources}) > 1:
         raise InputError(
             "The mix has scenarios with traffic and with full buffers. No policy serves both: keep one kind."
         )
-    task = Task([], [], [])
+    if len({source.scenario.is_network for source in sources}) > 1:
+        raise InputError('The mix has networks and cells alone. Keep one kind: layout = "hall" takes one cell too.')
+    task = TrainingTask([], [], [])
     if packets:
         unseen = f"Training and validation both replay {packets.source}. Evaluate on another file."
-        task.notices.extend([packets.describe(), *packets.notices, unseen])
-    for scenario, origin, traffic in sources:
+        read = [packets.describe(source.scenario.size) for source in sources]
+        read += [notice for source in sources for notice in packets.notices_at(source.scenario.slot_ms)]
+        task.notices.extend([*dict.fromkeys(read), unseen])
+    traffic = packets.without_notices() if packets else None
+    for scenario, origin, _ in sources:
         kept = held_out = origin
         if isinstance(origin, Trace):
             kept, held_out, split = _split(origin)
             notices = (*origin.notices, *replay_notices(scenario, inputs.set, origin), split)
             task.notices.extend(notice for notice in notices if notice not in task.notices)
-        task.training.append(Source(scenario, kept, traffic))
-        task.validation.append(Source(scenario, held_out, traffic))
+        task.training.append(Inputs(scenario, kept, traffic))
+        task.validation.append(Inputs(scenario, held_out, traffic))
     return task
 
 
@@ -72,21 +86,14 @@ def cells_in_batch(settings: Settings, scenario: Scenario) -> int:
     )
 
 
-def slots_in_episode(source: Source) -> int:
-    """On traffic. Short episodes meet more user drops, but must be much longer than a packet's life."""
-    scenario = source.scenario
-    lives = _LIVES_AN_EPISODE * int(scenario.delay_budget_slots.max())
-    return min(scenario.episode_steps, max(_EPISODE_SLOTS[0], min(lives, _EPISODE_SLOTS[1])))
-
-
-def episodes_in_group(source: Source, population: int) -> int:
-    """On traffic, so many are played in lock step: enough to spread Python's cost a slot, and fewer if large."""
+def episodes_in_group(source: Inputs, population: int) -> int:
+    """So many are played in lock step: enough to spread Python's cost per slot, and fewer if they are large."""
     size = source.scenario.size
-    most = _GROUP_EPISODES * _BATCH_OPTIONS // (size.links * size.subcarriers)
+    most = _GROUP_EPISODES * _BATCH_OPTIONS // (size.links * size.subcarriers * source.scenario.num_cells)
     return max(1, min(_GROUP_CELLS // population, most))
 
 
-def make_envs(source: Source, count: int) -> FullDuplexVectorEnv:
+def make_envs(source: Inputs, count: int) -> FullDuplexVectorEnv:
     packets: dict[str, Any] = {"traffic": source.traffic} if source.traffic else {}
     if isinstance(source.origin, Trace):
         return FullDuplexVectorEnv(count, source.scenario, channels=source.origin, shuffle=True, **packets)

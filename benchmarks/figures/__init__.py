@@ -1,1 +1,1 @@
-"""The figures in `docs/images/`, and the measured tables in `docs/paper.md` and `docs/radio.md`."""
+"""The figures in `docs/images/`, and the measured tables beside them in the manual."""

@@ -8,7 +8,7 @@ import numpy as np
 
 import agents
 from agents.evaluation.results import Point
-from agents.streams import Stream, stream_seed
+from agents.seeds import Stream, stream_seed
 from benchmarks.figures.paper import DROPS, HALF, ORACLE, STAGED, TOTAL, evaluated, lead_percent, percent
 from benchmarks.pages import DOCS, table, write_tables
 from fd_env import Allocation, FullDuplexEnv, Problem, load_scenario
@@ -18,7 +18,7 @@ _TOP_256QAM_DB = 10 * math.log10(2**7.41 - 1)  # where Shannon's rate reaches NR
 _CAP_FIELDS = {"uplink_efficiency", "downlink_efficiency", "uplink_max_sinr_db", "downlink_max_sinr_db"}
 CAPS: dict[str, dict[str, Any]] = {
     "7.41 bit/s/Hz": {"uplink_max_sinr_db": _TOP_256QAM_DB, "downlink_max_sinr_db": _TOP_256QAM_DB},
-    "`street`'s caps": load_scenario("street").model_dump(include=_CAP_FIELDS),
+    "`street`'s ceilings": load_scenario("street").model_dump(include=_CAP_FIELDS),
 }
 
 

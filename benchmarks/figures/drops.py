@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import agents
-from agents.streams import Stream, stream_seed
+from agents.seeds import Stream, stream_seed
 from fd_env import FullDuplexEnv
 
 _RESAMPLES = 2000

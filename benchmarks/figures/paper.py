@@ -127,11 +127,11 @@ def tables(studies: dict[str, Study], by_cell: dict[str, Sweep]) -> dict[str, st
         return table([heading, *studies], [[text, *map(cell, studies.values())] for text, cell in rows.items()])
 
     claims: dict[str, Callable[[Study], str]] = {
-        "Fig. 2(a): the proposed algorithm always beats both rivals": lambda s: _ranking(s.user_power),
+        "Fig. 2(a): the proposed algorithm always beats both baselines": lambda s: _ranking(s.user_power),
         "Fig. 2(a): overall throughput rises with the users' budget": lambda s: _trend(s.user_power, TOTAL, 1),
         "Fig. 2(b): uplink throughput rises with the users' budget": lambda s: _trend(s.user_power, UP, 1),
         "Fig. 2(b): downlink throughput falls with the users' budget": lambda s: _trend(s.user_power, DOWN, -1),
-        "Fig. 3(a): the proposed algorithm always beats both rivals": lambda s: _ranking(s.bs_power),
+        "Fig. 3(a): the proposed algorithm always beats both baselines": lambda s: _ranking(s.bs_power),
         "Fig. 3(b): uplink throughput falls with the BS's budget": lambda s: _trend(s.bs_power, UP, -1),
     }
     causes: dict[str, Callable[[Study], str]] = {

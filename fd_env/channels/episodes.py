@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fd_env.channels import fading
+from fd_env.channels.csi import Reports, lead_slots
 from fd_env.channels.model import ChannelModel, packed_mean, with_multipath
-from fd_env.channels.reports import Reports, lead_slots
 from fd_env.errors import InputError
 from fd_env.gains import Gains, pack
 from fd_env.problem import checked_gains

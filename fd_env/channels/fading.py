@@ -11,7 +11,8 @@ import numpy as np
 
 from fd_env.channels.multipath import MAX_AMPLITUDES, TAPS, Multipath, Taps
 from fd_env.errors import InputError
-from fd_env.scenario import SLOT_S, Scenario
+from fd_env.gains import NetworkSize
+from fd_env.scenario import Scenario
 
 _LEAD_SLOTS = 32  # so that sweeping a delay up to here leaves the true channel as it is
 _EPISODE_TONES = 256  # the most spent on keeping J0 exact across a long episode
@@ -24,30 +25,38 @@ def line_of_sight(scenario: Scenario) -> float:
 
 
 class Independent:
-    """Fading that is drawn afresh for every slot."""
+    """Fading that is drawn afresh for every slot. With `size`, it is that of a whole network."""
 
-    def __init__(self, scenario: Scenario, multipath: Multipath | None) -> None:
-        self._scenario = scenario
-        self._rays = multipath and (multipath.direct_rays(np.zeros(1)), Taps.of(scenario, multipath))
+    _size: NetworkSize | None = None
+
+    def __init__(self, scenario: Scenario, multipath: Multipath | None, size: NetworkSize | None = None) -> None:
+        self._scenario, self._size = scenario, size
+        self._rays = multipath and (
+            multipath.direct_rays(np.zeros(1)),
+            Taps.of(scenario, size or scenario.size, multipath),
+        )
 
     def power(self, rng: np.random.Generator, slots: int) -> np.ndarray:
         """Packed power fading, (slots, links, K). Drawing in pieces gives the same numbers as drawing at once."""
         if self._rays is None:
-            return independent_subcarriers(self._scenario, [rng], slots)[0]
+            return independent_subcarriers(self._scenario, [rng], slots, self._size)[0]
         direct, taps = self._rays
         return _power(direct + taps.draw(rng, slots))
 
 
-def independent_subcarriers(scenario: Scenario, rngs: Sequence[np.random.Generator], slots: int) -> np.ndarray:
+def independent_subcarriers(
+    scenario: Scenario, rngs: Sequence[np.random.Generator], slots: int, network: NetworkSize | None = None
+) -> np.ndarray:
     """Packed power fading without multipath, (cells, slots, links, K), from a generator for each cell."""
-    size, direct = scenario.size, line_of_sight(scenario)
-    draws = np.empty((len(rngs), slots, size.links + 1, size.subcarriers))
+    size, direct = network or scenario.size, line_of_sight(scenario)
+    rows, phases = size.self_interference, slice(size.links, None) if network else size.links
+    draws = np.empty((len(rngs), slots, size.links + (network.cells if network else 1), size.subcarriers))
     for rng, cell in zip(rngs, draws, strict=True):
         rng.standard_exponential(out=cell)
-    scattered, phase = (1 - direct) * draws[:, :, size.users], 2 * np.pi * np.exp(-draws[:, :, -1])
+    scattered, phase = (1 - direct) * draws[:, :, rows], 2 * np.pi * np.exp(-draws[:, :, phases])
     rician = direct + scattered + 2 * np.sqrt(direct * scattered) * np.cos(phase)
-    draws[:, :, size.users] = np.maximum(rician, 0)
-    return draws[:, :, :-1]
+    draws[:, :, rows] = np.maximum(rician, 0)
+    return draws[:, :, : size.links]
 
 
 def autocorrelation(scenario: Scenario, lag_slots: np.ndarray) -> np.ndarray:
@@ -56,7 +65,7 @@ def autocorrelation(scenario: Scenario, lag_slots: np.ndarray) -> np.ndarray:
 
     if scenario.doppler_hz is None:
         return (lag_slots == 0).astype(float)
-    return j0(2 * np.pi * scenario.doppler_hz * SLOT_S * lag_slots)
+    return j0(2 * np.pi * scenario.doppler_hz * scenario.slot_s * lag_slots)
 
 
 class Jakes:
@@ -68,10 +77,15 @@ class Jakes:
     """
 
     def __init__(
-        self, scenario: Scenario, doppler_hz: float, rng: np.random.Generator, multipath: Multipath | None = None
+        self,
+        scenario: Scenario,
+        doppler_hz: float,
+        rng: np.random.Generator,
+        multipath: Multipath | None = None,
+        size: NetworkSize | None = None,
     ) -> None:
-        self._size, self._direct, self._multipath = scenario.size, line_of_sight(scenario), multipath
-        self._radians = radians = 2 * np.pi * doppler_hz * SLOT_S
+        self._size, self._direct, self._multipath = size or scenario.size, line_of_sight(scenario), multipath
+        self._radians = radians = 2 * np.pi * doppler_hz * scenario.slot_s
         lead = max(scenario.csi_delay_slots + scenario.csi_history, _LEAD_SLOTS)
         tones = max(_tones(radians * lead), min(_tones(radians * (lead + scenario.episode_steps)), _EPISODE_TONES))
         count = self._size.links * max(self._size.subcarriers, TAPS if multipath else 0)
@@ -82,7 +96,7 @@ class Jakes:
             )
         self._shift = radians * np.cos(np.pi * (np.arange(tones) + 0.5) / tones)
         if multipath:
-            self._amplitude = Taps.of(scenario, multipath).draw(rng, tones).reshape(tones, -1)
+            self._amplitude = Taps.of(scenario, self._size, multipath).draw(rng, tones).reshape(tones, -1)
             self._amplitude *= 1 / math.sqrt(tones)
         else:
             self._amplitude = (rng.standard_normal((tones, 2 * count)) / math.sqrt(2 * tones)).view(complex)
@@ -94,7 +108,7 @@ class Jakes:
 
     def power(self, slots: np.ndarray) -> np.ndarray:
         """Packed power fading at the given slots."""
-        coefficient, row = self.scattered(slots), self._size.users
+        coefficient, row = self.scattered(slots), self._size.self_interference
         if self._multipath:
             coefficient += self._multipath.direct_rays(self._radians * slots)
         else:

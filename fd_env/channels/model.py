@@ -17,12 +17,19 @@ from fd_env.scenario import Scenario
 
 @dataclass(eq=False)
 class Drop:
-    """What stays fixed through an episode. A model may subclass it to keep state between slots."""
+    """What stays fixed through an episode. A model may subclass it to keep state between slots.
 
-    mean: Gains  # mean power gains; an axis of length 1 stands for all users or subcarriers
-    uplink_xy_m: np.ndarray | None = None  # (M, 2) around the BS, for rendering
-    downlink_xy_m: np.ndarray | None = None  # (N, 2)
-    multipath: Multipath | None = field(default=None, kw_only=True)  # filled in from the scenario's propagation
+    Attributes:
+        mean: Mean linear power gains, shaped as in `Gains`. An axis of length 1 stands for all users or subcarriers.
+        uplink_xy_m: (M, 2) places around the BS in metres, if you have them.
+        downlink_xy_m: (N, 2) places, likewise.
+        multipath: Filled in from the scenario's propagation.
+    """
+
+    mean: Gains
+    uplink_xy_m: np.ndarray | None = None
+    downlink_xy_m: np.ndarray | None = None
+    multipath: Multipath | None = field(default=None, kw_only=True)
 
 
 class ChannelModel:
@@ -33,19 +40,32 @@ class ChannelModel:
     """
 
     def drop(self, scenario: Scenario, rng: np.random.Generator) -> Drop:
-        """Place the users for one episode."""
+        """Place the users. It is called once per episode, and the scenario's fading is put on top.
+
+        Args:
+            scenario: The settings.
+            rng: The source of all randomness.
+        """
         (up,), (down,) = ring_places(scenario, [rng])
         ground_m, multipath = link_lengths_m(up, down), None
         if scenario.propagation == "power_law":
             gain = path_gain(ground_m, scenario)
         else:
-            links = tr38901.Links(scenario, ground_m, rng)
-            gain, multipath = 10 ** (-links.loss_db() / 10), links.multipath()
+            links = tr38901.Links.of_cell(scenario, ground_m, rng)
+            gain, multipath = 10 ** (-links.loss_db() / 10), links.multipath(scenario.size.self_interference)
         mean = scenario.size.unpack(packed_gains(gain, scenario))
         return Drop(mean, np.array([up.real, up.imag]).T, np.array([down.real, down.imag]).T, multipath=multipath)
 
     def fade(self, scenario: Scenario, drop: Drop, rng: np.random.Generator) -> Gains:
-        """The next slot's power gains, shaped as in `Problem`. This one fades each slot independently."""
+        """The next slot's linear power gains, shaped as in `Problem`. This one fades each slot independently.
+
+        It is called once per slot, in order, and some slots ahead of play.
+
+        Args:
+            scenario: The settings.
+            drop: What the method `drop` returned for this episode.
+            rng: The source of all randomness.
+        """
         mean = packed_mean(drop, scenario.size)
         return scenario.size.unpack(mean * fading.Independent(scenario, drop.multipath).power(rng, 1)[0])
 
@@ -67,7 +87,7 @@ def with_multipath(drop: Drop, scenario: Scenario, rng: np.random.Generator) -> 
         ground_m = (
             np.full(scenario.size.links, np.inf) if places is None else link_lengths_m(*(xy @ [1, 1j] for xy in places))
         )
-        drop.multipath = tr38901.Links(scenario, ground_m, rng).multipath()
+        drop.multipath = tr38901.Links.of_cell(scenario, ground_m, rng).multipath(scenario.size.self_interference)
     return drop
 
 

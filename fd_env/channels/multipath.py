@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fd_env.errors import InputError
+from fd_env.gains import NetworkSize, Size
 from fd_env.scenario import Scenario
 
 MAX_AMPLITUDES = 2**27  # 2 GiB
@@ -44,12 +45,11 @@ class Taps(NamedTuple):
     """The scattered part of a drop's links, across the band."""
 
     response: np.ndarray  # (links, taps, K): what a tap adds at the centre of each subcarrier
-    self_interference_row: int
-    self_interference_rms: float
+    self_interference_row: int | np.ndarray  # a network has one in each cell
+    self_interference_rms: float | np.ndarray
 
     @classmethod
-    def of(cls, scenario: Scenario, multipath: Multipath) -> Self:
-        size = scenario.size
+    def of(cls, scenario: Scenario, size: Size | NetworkSize, multipath: Multipath) -> Self:
         if TAPS * size.links * size.subcarriers > MAX_AMPLITUDES:
             raise InputError(
                 f"The propagation {scenario.propagation} needs {TAPS} taps on each of "
@@ -62,7 +62,8 @@ class Taps(NamedTuple):
         response[0] = np.sqrt(np.outer(1 - multipath.direct, _POWER))
         for subcarrier in range(1, size.subcarriers):
             np.multiply(response[subcarrier - 1], turn, out=response[subcarrier])
-        return cls(response.transpose(1, 2, 0), size.users, np.sqrt(1 - multipath.direct[size.users]))
+        rows = size.self_interference
+        return cls(response.transpose(1, 2, 0), rows, np.sqrt(1 - multipath.direct[rows]))
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """(count, links, K) independent draws of the scattered coefficients. Drawing in pieces changes nothing.
@@ -70,10 +71,12 @@ class Taps(NamedTuple):
         The self-interference has no delay profile: as under the power law, its subcarriers fade independently.
         """
         links, _, subcarriers = self.response.shape
-        normal = rng.standard_normal((count, 2 * (links * TAPS + subcarriers))).view(complex)
+        rms = np.expand_dims(self.self_interference_rms, -1)
+        flat = rms.size * subcarriers
+        normal = rng.standard_normal((count, 2 * (links * TAPS + flat))).view(complex)
         coefficient = np.empty((count, links, subcarriers), complex)
-        taps = normal[:, subcarriers:].reshape(count, links, TAPS)
+        taps = normal[:, flat:].reshape(count, links, TAPS)
         np.matmul(taps.swapaxes(0, 1), self.response, out=coefficient.swapaxes(0, 1))
-        coefficient[:, self.self_interference_row] = self.self_interference_rms * normal[:, :subcarriers]
+        coefficient[:, self.self_interference_row] = rms * normal[:, :flat].reshape(count, *rms.shape[:-1], -1)
         coefficient *= np.sqrt(0.5)
         return coefficient

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -68,42 +68,52 @@ _ENVIRONMENTS = {
 
 
 class Links:
-    """The draws of one drop. Arrays have a value for every row of the packed table."""
+    """Some links' draws. Arrays share one shape."""
 
-    def __init__(self, scenario: Scenario, ground_m: np.ndarray, rng: np.random.Generator) -> None:
-        """`ground_m` is each link's length along the ground. An infinite one has no LOS."""
+    def __init__(self, scenario: Scenario, ground_m: np.ndarray, stations: np.ndarray | int, draws: np.ndarray) -> None:
+        """`ground_m` is each link's length along the ground, and an infinite one has no LOS.
+
+        `stations` counts the BSs among a link's two ends. `draws` has two uniform numbers and three normal ones for
+        each link, on its first axis.
+        """
         self._scenario, self._environment = scenario, _ENVIRONMENTS[scenario.propagation]
         self._ground_m, self._ghz = np.maximum(ground_m, _LEAST_DISTANCE_M), scenario.carrier_hz / 1e9
-        # Children of the generator do not depend on how many numbers it gave for the users' places.
-        rows, (uniform, normal) = _draw_rows(scenario.size), rng.spawn(2)
-        chance, self._heading = uniform.random((rows.max() + 1, 2))[rows].T
-        self._shadowing, self._rician, self._spread = normal.standard_normal((rows.max() + 1, 3))[rows].T
+        self._heights_m = [np.where(stations > end, self._environment.bs_height_m, _USER_HEIGHT_M) for end in (0, 1)]
+        chance, self._heading, self._shadowing, self._rician, self._spread = draws
         self.los = chance < self._environment.los_chance(self._ground_m)
 
+    @classmethod
+    def of_cell(cls, scenario: Scenario, ground_m: np.ndarray, rng: np.random.Generator) -> Self:
+        """Those of one cell's packed table."""
+        # Children of the generator do not depend on how many numbers it gave for the users' places.
+        rows, (uniform, normal) = _draw_rows(scenario.size), rng.spawn(2)
+        draws = np.hstack([uniform.random((rows.max() + 1, 2)), normal.standard_normal((rows.max() + 1, 3))])
+        return cls(scenario, ground_m, np.arange(len(rows)) < scenario.size.users, draws[rows].T)
+
     def loss_db(self) -> np.ndarray:
-        """Path loss and shadowing. The value in the self-interference's row means nothing."""
-        environment, size = self._environment, self._scenario.size
-        height_m = np.where(np.arange(size.links) < size.users, environment.bs_height_m, _USER_HEIGHT_M)
-        lg_distance = np.log10(np.hypot(self._ground_m, height_m - _USER_HEIGHT_M))
+        """Path loss and shadowing. The value for a self-interference means nothing."""
+        environment, (high_m, low_m) = self._environment, self._heights_m
+        lg_distance = np.log10(np.hypot(self._ground_m, high_m - low_m))
         los_db, no_los_db = (
             a + b * lg_distance + c * math.log10(self._ghz)
             for a, b, c in (environment.los.loss_db, environment.no_los.loss_db)
         )
         if environment.has_breakpoint:
-            los_db += self._past_breakpoint_db(height_m, lg_distance)
+            los_db += self._past_breakpoint_db(lg_distance)
         return np.where(
             self.los,
             los_db + environment.los.shadowing_db * self._shadowing,
             np.maximum(no_los_db, los_db) + environment.no_los.shadowing_db * self._shadowing,
         )
 
-    def _past_breakpoint_db(self, height_m: np.ndarray, lg_distance: np.ndarray) -> np.ndarray:
+    def _past_breakpoint_db(self, lg_distance: np.ndarray) -> np.ndarray:
         """Past the breakpoint, the loss with LOS grows by 40 dB a decade in place of 21."""
-        breakpoint_m = 4 * (height_m - 1) * (_USER_HEIGHT_M - 1) * self._scenario.carrier_hz / 3e8
-        return 19 * np.maximum(lg_distance - np.log10(np.hypot(breakpoint_m, height_m - _USER_HEIGHT_M)), 0)
+        high_m, low_m = self._heights_m
+        breakpoint_m = 4 * (high_m - 1) * (low_m - 1) * self._scenario.carrier_hz / 3e8
+        return 19 * np.maximum(lg_distance - np.log10(np.hypot(breakpoint_m, high_m - low_m)), 0)
 
-    def multipath(self) -> Multipath:
-        environment, self_interference = self._environment, self._scenario.size.users
+    def multipath(self, self_interference: int | np.ndarray) -> Multipath:
+        environment = self._environment
         mean_db, deviation_db = environment.rician_db
         factor = self.los * 10 ** ((mean_db + deviation_db * self._rician) / 10)
         direct, doppler = factor / (factor + 1), np.cos(np.pi * self._heading)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fd_env.objectives.throughput import Info, Objective
+from fd_env.inputs import Inputs
+from fd_env.objectives.base import Info, Objective
 from fd_env.rate_model import mbps_per_nat
-from fd_env.source import Source
 from fd_env.spaces.observation import Layout, weight_level
 
 _REFERENCE_BITS = 10.0  # a user with an equal share of the band at this many bit/s/Hz keeps its fixed weight
@@ -18,7 +18,7 @@ _FLOOR = 1e-6  # keeps a starved user's logarithm and weight finite
 class Fairness(Objective):
     """Keeps every user's exponentially averaged rate, relative to the reference."""
 
-    def __init__(self, source: Source, count: int) -> None:
+    def __init__(self, source: Inputs, count: int) -> None:
         super().__init__(source, count)
         scenario = source.scenario
         band_hz = scenario.num_subcarriers * scenario.subcarrier_bandwidth_hz

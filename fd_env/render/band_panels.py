@@ -7,10 +7,9 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from fd_env.render.look import COLOURS, GRID, INK, MARKERS, MAX_NAMED, NAME_COLOURS, Keys
 from fd_env.render.slot import MODES, Slot, user_name
+from fd_env.render.style import COLOURS, GRID, INK, MARKERS, MAX_NAMED, MODE_COLOURS, NAME_COLOURS, Keys
 
-_MODE_COLOURS = ("#EEEEEE", *COLOURS, "#222222")
 _NAME_BOX = {"facecolor": "white", "linewidth": 0, "pad": 0.5}  # hides the ceiling's line behind a name
 _CEILING_IN_VIEW = 10  # a ceiling farther above the best rate would flatten the bars
 
@@ -70,10 +69,10 @@ def draw_modes(axes: Axes, slot: Slot) -> Keys:
     axes.pcolormesh(
         np.arange(count + 1) - 0.5,
         [0, 1],
-        to_rgba_array(_MODE_COLOURS)[slot.modes][None],
+        to_rgba_array(MODE_COLOURS)[slot.modes][None],
         edgecolors="white" if few else "none",
     )
     axes.set(xlim=(-0.6, count - 0.4), xlabel="subcarrier")
     axes.set_yticks([0.5], ["mode"])
     axes.xaxis.set_major_locator(MaxNLocator(MAX_NAMED + 1 if few else 10, integer=True, min_n_ticks=1))
-    return {mode: Patch(color=colour) for mode, colour in zip(MODES, _MODE_COLOURS, strict=True)}
+    return {mode: Patch(color=colour) for mode, colour in zip(MODES, MODE_COLOURS, strict=True)}

@@ -6,20 +6,21 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure, FigureBase
 
 from fd_env.queues import Queues
-from fd_env.render import band_panels, user_panels
-from fd_env.render.look import INK, Keys
+from fd_env.render import band_panels, network_panels, user_panels
+from fd_env.render.network_slot import NetworkSlot
 from fd_env.render.slot import Slot
+from fd_env.render.style import INK, Keys
 
 DPI = 100
 _WIDTH_IN, _CELL_HEIGHT_IN, _QUEUES_HEIGHT_IN = 12.0, 5.6, 3.2
 
 
-def size_in(slot: Slot) -> tuple[float, float]:
+def size_in(slot: Slot | NetworkSlot) -> tuple[float, float]:
     """It is the same for all slots of an environment."""
-    return _WIDTH_IN, _CELL_HEIGHT_IN + _QUEUES_HEIGHT_IN * (slot.queue_table is not None)
+    return _WIDTH_IN, _CELL_HEIGHT_IN + _QUEUES_HEIGHT_IN * (isinstance(slot, Slot) and slot.queue_table is not None)
 
 
-def pixels(slot: Slot) -> np.ndarray:
+def pixels(slot: Slot | NetworkSlot) -> np.ndarray:
     """An (height, width, 3) image. It needs no display, and leaves pyplot's state alone."""
     figure = Figure(size_in(slot), DPI)
     canvas = FigureCanvasAgg(figure)
@@ -28,10 +29,12 @@ def pixels(slot: Slot) -> np.ndarray:
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
-def draw(figure: Figure, slot: Slot) -> None:
+def draw(figure: Figure, slot: Slot | NetworkSlot) -> None:
     """Replace whatever the figure holds."""
     figure.clear()
-    if queues := slot.queues:
+    if isinstance(slot, NetworkSlot):
+        _draw_network(figure, slot)
+    elif queues := slot.queues:
         grid = figure.add_gridspec(2, height_ratios=(_CELL_HEIGHT_IN, _QUEUES_HEIGHT_IN), hspace=0)
         _draw_cell(figure.add_subfigure(grid[0]), slot)
         _draw_queues(figure.add_subfigure(grid[1]), slot, queues)
@@ -51,6 +54,18 @@ def _draw_cell(figure: FigureBase, slot: Slot) -> None:
     band_panels.draw_powers(powers, slot)
     _legend(figure, user_keys, (0.24, 0.03))
     _legend(figure, {**band_panels.draw_modes(modes, slot), **limit_keys}, (0.74, 0.03))
+
+
+def _draw_network(figure: Figure, slot: NetworkSlot) -> None:
+    figure.suptitle(slot.title, x=0.06, y=0.965, ha="left", fontsize=13, color=INK)
+    places = _panel(figure, (0.06, 0.15, 0.52, 0.74), labelled=True)
+    height = min(0.7, 0.08 * slot.scenario.num_cells)
+    band = _panel(figure, (0.65, 0.5 - height / 2, 0.26, height), labelled=True)
+    if slot.drop:
+        _legend(figure, network_panels.draw_map(places, slot, slot.drop), (0.31, 0.03))
+    else:
+        network_panels.draw_coupling(places, slot)
+    _legend(figure, network_panels.draw_band(band, slot), (0.8, 0.03))
 
 
 def _draw_queues(figure: FigureBase, slot: Slot, queues: Queues) -> None:

@@ -4,13 +4,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fd_env.cells import Cells
 from fd_env.channels.duplex import directions
 from fd_env.channels.model import Drop, checked_places
 from fd_env.gains import Size
 from fd_env.queues import Queues
-from fd_env.rates import BITS_A_SLOT_PER_MBPS, WHOLE_WITHIN, Schedule, link_mbps, mbps_per_nat
+from fd_env.rates import WHOLE_WITHIN, Schedule, link_mbps, mbps_per_nat
 from fd_env.scenario import Scenario
+from fd_env.simulation.batch import Batch
 
 MODES = ("idle", "uplink", "downlink", "full duplex")
 _LETTERS = {"D": "downlink only", "U": "uplink only", "X": "sub-band full duplex"}
@@ -30,7 +30,7 @@ class Slot(NamedTuple):
     queue_table: np.ndarray | None  # the fields of `Queues`, at the start of the slot
 
     @classmethod
-    def of(cls, cells: Cells, schedule: Schedule | None) -> Self:
+    def of(cls, cells: Batch, schedule: Schedule | None) -> Self:
         """The first cell's present slot under a schedule. This is cheap, since most slots are never drawn."""
         snr, size = cells.true_snr, cells.size
         drop, queues = cells.episodes.drop(0) if cells.episodes else None, cells.objective.queues
@@ -89,13 +89,13 @@ class Slot(NamedTuple):
         """The rates of the uplink users and of the downlink users, with no bits beyond a backlog."""
         mbps = np.concatenate([np.bincount(self.user[side], self.mbps[side], self.size[side]) for side in range(2)])
         if queues := self.queues:
-            mbps = np.minimum(mbps, queues.backlog_bits / BITS_A_SLOT_PER_MBPS)
+            mbps = np.minimum(mbps, queues.backlog_bits / self.scenario.bits_per_mbps)
         return np.split(mbps, [self.size.uplink_users])
 
     @property
     def sent_bits(self) -> np.ndarray:
         """(M + N,)."""
-        return np.concatenate(self.user_mbps) * BITS_A_SLOT_PER_MBPS
+        return np.concatenate(self.user_mbps) * self.scenario.bits_per_mbps
 
     @property
     def head_fates(self) -> tuple[np.ndarray, np.ndarray]:
@@ -133,7 +133,7 @@ class Slot(NamedTuple):
         return f"Slot {self.number}: {up + down:.1f} {unit} (uplink {up:.1f}, downlink {down:.1f}), {duplex}"
 
 
-def _letter(cells: Cells) -> str:
+def _letter(cells: Batch) -> str:
     """The present slot's letter. It is read from the gains, since a recording may start anywhere in its pattern."""
     pattern, (m, n, k), snr = cells.scenario.duplex_pattern, cells.size, cells.true_snr[0]
     present = np.array([snr[:m].any(axis=0), snr[m : m + n].any(axis=0)])

@@ -8,8 +8,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from fd_env.queues import Queues
-from fd_env.render.look import COLOURS, GRID, INK, MARKERS, MAX_NAMED, NAME_COLOURS, Keys
 from fd_env.render.slot import Slot
+from fd_env.render.style import COLOURS, GRID, INK, MARKERS, MAX_NAMED, NAME_COLOURS, Keys
 
 _USERS = ("uplink user", "downlink user")
 _NAME_OFFSET = 0.115  # of half the map's width

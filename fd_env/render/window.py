@@ -5,13 +5,14 @@ import logging
 from matplotlib import pyplot as plt
 
 from fd_env.render import picture
+from fd_env.render.network_slot import NetworkSlot
 from fd_env.render.slot import Slot
 
 
 class Window:
     """A pyplot figure that is redrawn for each slot."""
 
-    def __init__(self, frames_per_s: float, first: Slot) -> None:
+    def __init__(self, frames_per_s: float, first: Slot | NetworkSlot) -> None:
         self._pause_s = 1 / frames_per_s
         self._figure = plt.figure(figsize=picture.size_in(first), dpi=picture.DPI)
         self._on_screen = self._figure.canvas.required_interactive_framework is not None
@@ -22,7 +23,7 @@ class Window:
                 "Matplotlib's %s backend opens no window. Use render_mode='rgb_array' or 'ansi'.", plt.get_backend()
             )
 
-    def show(self, slot: Slot) -> None:
+    def show(self, slot: Slot | NetworkSlot) -> None:
         """Draw a slot and hold it for one frame. Once the user has closed the window, this does nothing."""
         if not plt.fignum_exists(self._figure.number):
             return

@@ -1,7 +1,7 @@
 """The flat observation and the flat action."""
 
 from fd_env.spaces.action import LEVEL_EXPONENT, action_space, checked, decode, encode
-from fd_env.spaces.observation import NATS_PER_UNIT, Layout, observe, problem_from
+from fd_env.spaces.observation import NATS_PER_UNIT, Layout, neighbour_values, observe, problem_from
 
 __all__ = [
     "LEVEL_EXPONENT",
@@ -11,6 +11,7 @@ __all__ = [
     "checked",
     "decode",
     "encode",
+    "neighbour_values",
     "observe",
     "problem_from",
 ]

@@ -8,7 +8,7 @@ from gymnasium.spaces import Box
 
 from fd_env.errors import InputError
 from fd_env.gains import Size
-from fd_env.problem import Allocation, Problem
+from fd_env.problem import Allocation, Problem, check_problem
 from fd_env.rates import Schedule, to_allocation, to_schedule
 
 # A level a asks for ((a + 1) / 2) ** 6 of the budget: 0 dB at 1, -18 dB at 0, -60 dB at -0.8 and nothing at -1.
@@ -87,12 +87,17 @@ def encode(schedule: Schedule, size: Size) -> np.ndarray:
 
 
 def allocation_of(problem: Problem, action: Any) -> Allocation:
-    """The allocation that a flat action plays in this problem. Every action gives a feasible one."""
+    """The allocation that a flat `action`, (K (M + N + 2),), plays in `problem`. Every action gives a feasible one."""
+    check_problem(problem, "decode")
     size = problem.size
     user, share = decode(shaped(action, (size.subcarriers * (size.users + 2),)), size)
     return to_allocation(user[0], share[0], problem.ue_power_w, problem.bs_power_w)
 
 
 def action_of(problem: Problem, allocation: Allocation) -> np.ndarray:
-    """The flat action that plays a feasible allocation in this problem."""
+    """The flat action, (K (M + N + 2),), that plays `allocation` in `problem`.
+
+    An infeasible allocation raises `InfeasibleError`.
+    """
+    check_problem(problem, "encode")
     return encode(to_schedule(allocation, problem.size, problem.ue_power_w, problem.bs_power_w), problem.size)[0]

@@ -67,16 +67,16 @@ def channel_file(tmp_path):
 def train():
     """Writes a run's folder whose weights are random."""
     torch = pytest.importorskip("torch")
-    from agents.learned.actors import EquivariantActor
-    from agents.learned.parallel_network import ParallelNetwork
-    from agents.learned.weights import Stored, write_weights
+    from agents.learned.equivariant.actors import EquivariantActor, actor_file
+    from agents.learned.equivariant.parallel_network import ParallelNetwork
+    from agents.learned.weights import write_weights
 
     def write(folder, seed):
         torch.manual_seed(seed)
         actor = EquivariantActor(ParallelNetwork())
         for parameter in actor.parameters():
             torch.nn.init.normal_(parameter, std=0.1)
-        write_weights(folder / "best.safetensors", Stored(actor, {}, {}))
+        write_weights(folder / "best.safetensors", actor_file(actor, {}, {}))
 
     return write
 

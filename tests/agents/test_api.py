@@ -1,5 +1,6 @@
 """`agents.evaluate`, as a script or a notebook calls it."""
 
+import copy
 import json
 import os
 import random
@@ -97,8 +98,9 @@ def test_a_mistake_raises(entries, options, message):
 
 def test_a_failure_is_in_the_table_and_raises_if_nobody_finished(small, sample):
     assert "KeyError: 'lost'" in str(agents.evaluate([sample("Raises"), "greedy"], episodes=1, **small))
-    with pytest.raises(agents.EvaluationError, match="KeyError: 'lost'"):
+    with pytest.raises(agents.EvaluationError, match="KeyError: 'lost'") as raised:
         agents.evaluate([sample("Raises")], episodes=1, **small)
+    assert str(copy.deepcopy(raised.value)) == str(raised.value)
 
 
 def test_the_callers_random_numbers_go_on_undisturbed(small, sample):

@@ -9,6 +9,7 @@ import agents
 import fd_env
 from agents.registry import CATALOGUE
 
+FOR_ONE_CELL = [name for name in CATALOGUE if name not in ("coordinated", "wmmse")]
 KINDS = {
     "ordinary": {},
     "zero gains": {"zero_gains": 0.5},
@@ -39,7 +40,7 @@ def cells(size=(2, 2, 3), decades=(-1, 4), zero_gains=0.0, zero_others=0.0, sing
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("name", FOR_ONE_CELL)
 def test_every_agent_is_feasible_finite_and_below_the_bound(name, kind, mbps):
     problems = list(cells(**KINDS[kind]))
     scores, bounds = mbps(agents.make(name), problems), np.array(agents.upper_bounds(problems))
@@ -71,7 +72,7 @@ def test_relabelling_changes_no_optimum(kind):
             assert after == pytest.approx(before, rel=1e-4, abs=0)
 
 
-@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("name", FOR_ONE_CELL)
 def test_predict_plays_what_allocate_decides(name):
     settings = {"num_uplink_users": 2, "num_downlink_users": 2, "num_subcarriers": 3, "weight_range": (0.5, 2)}
     envs = fd_env.FullDuplexVectorEnv(3, "aged_csi", **settings)

@@ -5,7 +5,7 @@ import pytest
 
 import agents
 import fd_env
-from agents.streams import Stream, stream_seed
+from agents.seeds import Stream, stream_seed
 
 
 @pytest.fixture

@@ -127,7 +127,8 @@ def test_future_arrivals_reach_no_observation(tmp_path):
     seen = []
     for later in ("12,9000,0\n", "14,500,7\n"):
         (tmp_path / "call.csv").write_text(f"time_ms,bytes,user\n0,40000,0\n2,90000,7\n{later}40,100,1\n")
-        env = make(scenario="xr", traffic=tmp_path / "call.csv")
+        loops = round(3e3 * fd_env.read_traffic(tmp_path / "call.csv").duration_s)  # so it starts at its first packet
+        env = make(scenario="xr", traffic=tmp_path / "call.csv", episode_steps=loops)
         seen.append([env.reset(seed=0)[0]] + [env.step(np.zeros(12))[0] for _ in range(15)])
     np.testing.assert_array_equal(seen[0][:12], seen[1][:12])
     assert not np.array_equal(*seen)

@@ -29,6 +29,9 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def test_an_example_learns_something(name):
     assert f"(../examples/{name})" in (ROOT / "docs" / "libraries.md").read_text(encoding="utf-8")
     rows = runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")["results"].to_dict()["agents"]
+    if name.endswith("_cells.py"):  # the untrained policy plays as `pricing` does
+        assert rows["ppo"]["geometric_mean_mbps"]["mean"] > 1.1 * rows["pricing"]["geometric_mean_mbps"]["mean"]
+        return
     means = {label: row["weighted_mbps"]["mean"] for label, row in rows.items()}
     random, oracle = means.pop("random"), means.pop("oracle")
     (learned,) = means.values()
@@ -103,3 +106,31 @@ def test_minari_keeps_the_infos_and_rebuilds_the_environment(scenario):
     for step, action in enumerate(episode.actions, 1):
         for name, value in again.step(action)[4].items():
             np.testing.assert_allclose(episode.infos[name][step], value)
+
+
+def test_torchrl_takes_the_network_with_its_infos_and_state():
+    from torchrl.envs import PettingZooWrapper, check_env_specs
+
+    env = PettingZooWrapper(
+        fd_env.NetworkEnv(traffic="poisson", proportional_fair=False, episode_steps=4), return_state=True
+    )
+    check_env_specs(env)
+    assert env.rollout(10)["next", "cell", "info", "cell_reward"].shape[:2] == (4, 4)
+
+
+@pytest.mark.heavy
+def test_rllibs_wrapper_plays_the_network_as_it_is_played_bare():
+    """Ray itself is never started."""
+    from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
+    from ray.rllib.utils.pre_checks.env import check_multiagent_environments
+
+    config = {"scenario": "hall", "num_cells": 2, "episode_steps": 3}
+    env, bare = ParallelPettingZooEnv(fd_env.NetworkEnv(config)), fd_env.NetworkEnv(**config)
+    check_multiagent_environments(env)
+    for seed in range(2):
+        np.testing.assert_equal(env.reset(seed=seed), bare.reset(seed=seed))
+        for slot in range(3):
+            actions = env.action_space.sample()
+            seen, rewards, _, truncated, _ = env.step(actions)
+            np.testing.assert_equal((seen, rewards), bare.step(actions)[:2])
+            assert truncated["__all__"] == (slot == 2)

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+import fd_env
 from fd_env import SCENARIOS, FullDuplexEnv, InputError, Scenario, load_scenario
 
 
@@ -98,3 +99,19 @@ def test_a_file_builds_on_paper_and_may_not_misspell(tmp_path):
     file.write_text("si_gain = -130")
     with pytest.raises(InputError, match="Did you mean 'si_gain_db'"):
         load_scenario(file)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_new_bandwidth_with_the_old_noise_gets_a_notice():
+    with pytest.warns(UserWarning, match="set noise_dbm to -116.0"):
+        scenario = fd_env.load_scenario(subcarrier_bandwidth_hz=360e3)
+    with pytest.warns(UserWarning, match="set noise_dbm to -106.4"):
+        fd_env.load_scenario({"base": "office", "subcarrier_bandwidth_hz": 720e3})
+    fd_env.load_scenario(scenario)
+    fd_env.load_scenario({"subcarrier_bandwidth_hz": 360e3}, noise_dbm=-116)
+
+
+def test_a_warm_up_must_leave_a_slot_to_score():
+    with pytest.raises(fd_env.InputError, match="warm_up_slots is 10, which leaves none of the 10"):
+        fd_env.load_scenario(warm_up_slots=10)
+    assert fd_env.load_scenario("xr_nr", episode_steps=50).warm_up_slots == 0

@@ -1,4 +1,4 @@
-"""The certificate within ceilings and backlogs: `agents.dual.bound`, with the ceilings as constraints.
+"""The certificate within ceilings and backlogs: `agents.dual.uncapped.bound`, with the ceilings as constraints.
 
 The sum of the two secants is concave in the log powers. If its maximum lies past a ceiling, then its maximum within
 the ceilings has one SINR exactly at its ceiling, and along such an edge it has a closed form again.
@@ -8,22 +8,26 @@ import math
 
 import numpy as np
 
-from agents.compiled import allocating, compiled
-from agents.dual.bound import DEPTH, Relaxation, pair_search
-from agents.dual.capped.limits import most_served, weight_of
+from agents.dual.capped.constraints import most_served, weight_of
 from agents.dual.capped.options import Pricing
 from agents.dual.capped.pair import alone, edge_of, mirrored
-from agents.dual.cell import Cell, unit_of
-from agents.dual.response import log_power
-from agents.dual.unit import Both, Unit, sinrs
+from agents.dual.common.bound import DEPTH, Relaxation, pair_search
+from agents.dual.common.pair import high_sinr_powers, log_power
+from agents.dual.paper.cccp import Both, Unit, sinrs
+from agents.dual.paper.problem import ScaledProblem, unit_of
+from agents.jit.compiled import allocating, compiled
 
 
 @allocating
-def dual_bound(cell: Cell, pricing: Pricing, tolerance: float) -> float:
+def dual_bound(cell: ScaledProblem, pricing: Pricing, tolerance: float) -> float:
     """At least G at these multipliers, and at most `tolerance` a subcarrier more."""
     subcarriers, num_up, num_down = cell.cross.shape
-    values, (max_sinr, max_rate, backlog), leader = pricing.multipliers, pricing.limits, pricing.leader
-    lone, stack, total = np.empty(num_up + num_down), np.empty((DEPTH, 8)), 0.0
+    values = pricing.multipliers
+    max_sinr, max_rate, backlog = pricing.limits
+    leader = pricing.leader
+    lone = np.empty(num_up + num_down)
+    stack = np.empty((DEPTH, 8))
+    total = 0.0
     for j in range(num_up + 1):
         total += values[j]
     for user in range(len(backlog)):
@@ -41,7 +45,8 @@ def dual_bound(cell: Cell, pricing: Pricing, tolerance: float) -> float:
             m, n = (leader[k, 0] + i // num_down) % num_up, (leader[k, 1] + i) % num_down
             both = lone[m], lone[num_up + n]
             if both[0] + both[1] > highest:  # otherwise the pair loses even without interference
-                unit, ceilings = unit_of(pricing.cell, k, m, n), (max_sinr[m], max_sinr[num_up + n])
+                unit = unit_of(pricing.cell, k, m, n)
+                ceilings = max_sinr[m], max_sinr[num_up + n]
                 highest = _raise_to_pair(unit, (values[m], values[num_up]), ceilings, both, highest, tolerance, stack)
         total += highest
     return min(total, most_served(cell, pricing.limits))
@@ -50,8 +55,7 @@ def dual_bound(cell: Cell, pricing: Pricing, tolerance: float) -> float:
 @compiled
 def relaxed_maximum(relaxed: Unit, gamma: float, lam: float, ceilings: Both) -> Relaxation:
     """The powers that maximise the weighted log SINRs less their cost, within the budgets and the ceilings."""
-    p = log_power(relaxed.up_weight, relaxed.down_weight, relaxed.cross, gamma)
-    q = log_power(relaxed.down_weight, relaxed.up_weight, relaxed.si, lam)
+    p, q = high_sinr_powers(relaxed, gamma, lam)
     up, down = sinrs(relaxed, p, q)
     if up <= ceilings[0] and down <= ceilings[1]:
         return p, q, math.log(up), math.log(down)
@@ -69,7 +73,8 @@ def _on_edge(relaxed: Unit, gamma: float, lam: float, up_sinr: float, max_down_s
     if most == 0:
         return -math.inf, (0.0, 0.0, -math.inf, -math.inf)
     q = min(log_power(relaxed.down_weight, relaxed.down_weight, leak, lam + gamma * growth), most)
-    p, up_t, down_t = base + growth * q, math.log(up_sinr), math.log(gain * q / (1 + leak * q))
+    p = base + growth * q
+    up_t, down_t = math.log(up_sinr), math.log(gain * q / (1 + leak * q))
     return relaxed.up_weight * up_t + relaxed.down_weight * down_t - gamma * p - lam * q, (p, q, up_t, down_t)
 
 

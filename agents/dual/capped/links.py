@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.compiled import allocating, compiled, record
-from agents.dual.capped.limits import Limits, weight_of
-from agents.dual.cell import NOBODY, Cell, Plan, unit_of
+from agents.dual.capped.constraints import Constraints, weight_of
+from agents.dual.paper.problem import NOBODY, Assignment, ScaledProblem, unit_of
+from agents.jit.compiled import allocating, compiled, record
 
 NONE = -1  # in place of a constraint's index
 
@@ -32,8 +32,8 @@ _CONSTRAINT_NUMBERS = (
 _CONSTRAINT = record(floats=_CONSTRAINT_NUMBERS)
 
 
-class Workspace(NamedTuple):
-    limits: Limits
+class LinkArrays(NamedTuple):
+    limits: Constraints
     links: np.ndarray  # (K, 2)
     constraints: np.ndarray  # budgets, then backlogs, then ceilings
     row: np.ndarray  # (M + 1 + M + N,): each transmitter's budget and each user's backlog among those, or NONE
@@ -52,21 +52,22 @@ class Counts(NamedTuple):
 
 
 @allocating
-def make_workspace(cell: Cell, limits: Limits) -> Workspace:
+def make_workspace(cell: ScaledProblem, limits: Constraints) -> LinkArrays:
     subcarriers, users = len(cell.si), len(limits.backlog)
     rows = len(cell.up_weight) + 1 + users
     most = min(rows, 3 * subcarriers + 1)
     links, constraints = np.empty((subcarriers, 2), _LINK), np.empty(most + 2 * subcarriers, _CONSTRAINT)
     row, sent = np.empty(rows, np.int64), np.empty(users)
-    return Workspace(limits, links, constraints, row, sent, np.empty((most, most)), np.empty(most), np.empty(most))
+    return LinkArrays(limits, links, constraints, row, sent, np.empty((most, most)), np.empty(most), np.empty(most))
 
 
 @compiled
-def set_up(cell: Cell, plan: Plan, workspace: Workspace) -> Counts:
+def set_up(cell: ScaledProblem, plan: Assignment, workspace: LinkArrays) -> Counts:
     """Describe a plan's links, and list its constraints. A link without power starts at its ceiling."""
     for k in range(len(cell.si)):
         m, n = plan.user[0, k], plan.user[1, k]
-        unit, p, q = unit_of(cell, k, m, n), plan.power[0, k], plan.power[1, k]
+        unit = unit_of(cell, k, m, n)
+        p, q = plan.power[0, k], plan.power[1, k]
         _describe(workspace.links[k, 0], m, unit.up_weight, unit.up, unit.si, p, q, workspace.limits)
         user = len(cell.up_weight) + n
         _describe(workspace.links[k, 1], user, unit.down_weight, unit.down, unit.cross, q, p, workspace.limits)
@@ -77,7 +78,7 @@ def set_up(cell: Cell, plan: Plan, workspace: Workspace) -> Counts:
 
 @compiled
 def _describe(
-    link: Any, user: int, weight: float, gain: float, leak: float, power: float, other_power: float, limits: Limits
+    link: Any, user: int, weight: float, gain: float, leak: float, power: float, other_power: float, limits: Constraints
 ) -> None:
     link.user, link.weight, link.gain, link.leak = user if gain > 0 else NOBODY, weight, gain, leak
     link.budget = link.queue = link.ceiling = NONE
@@ -90,8 +91,9 @@ def _describe(
 
 
 @compiled
-def _list_budgets(workspace: Workspace, bs: int) -> int:
-    links, constraints, row, count = workspace.links, workspace.constraints, workspace.row, 0
+def _list_budgets(workspace: LinkArrays, bs: int) -> int:
+    links, constraints, row = workspace.links, workspace.constraints, workspace.row
+    count = 0
     row.fill(NONE)
     for k in range(len(links)):
         for link in (links[k, 0], links[k, 1]):
@@ -99,14 +101,15 @@ def _list_budgets(workspace: Workspace, bs: int) -> int:
                 transmitter = min(link.user, bs)
                 if row[transmitter] == NONE:
                     _constrain(constraints[count], 1.0, 0.0, math.inf)
-                    row[transmitter], count = count, count + 1
+                    row[transmitter] = count
+                    count += 1
                 link.budget = row[transmitter]
                 constraints[link.budget].worth += link.worth
     return count
 
 
 @compiled
-def _list_backlogs(cell: Cell, workspace: Workspace, count: int) -> int:
+def _list_backlogs(cell: ScaledProblem, workspace: LinkArrays, count: int) -> int:
     """List those that a user's links could exceed. With one link, its ceiling sees to that."""
     links, backlog, most = workspace.links, workspace.limits.backlog, workspace.sent
     most.fill(0.0)
@@ -118,18 +121,21 @@ def _list_backlogs(cell: Cell, workspace: Workspace, count: int) -> int:
         if most[user] > max(backlog[user], workspace.limits.max_rate[user]):
             weight = weight_of(cell, user)
             _constrain(workspace.constraints[count], backlog[user], weight * min(1.0, backlog[user]), weight)
-            workspace.row[len(cell.up_weight) + 1 + user], count = count, count + 1
+            workspace.row[len(cell.up_weight) + 1 + user] = count
+            count += 1
     return count
 
 
 @compiled
-def _list_ceilings(workspace: Workspace, bs: int, count: int) -> int:
+def _list_ceilings(workspace: LinkArrays, bs: int, count: int) -> int:
     links = workspace.links
     for k in range(len(links)):
         for link in (links[k, 0], links[k, 1]):
             if link.user != NOBODY:
                 _constrain(workspace.constraints[count], link.max_rate, link.worth, link.weight)
-                link.queue, link.ceiling, count = workspace.row[bs + 1 + link.user], count, count + 1
+                link.queue = workspace.row[bs + 1 + link.user]
+                link.ceiling = count
+                count += 1
     return count
 
 
@@ -152,7 +158,7 @@ def lower_to_ceilings(up: Any, down: Any) -> None:
 
 
 @compiled
-def measure(workspace: Workspace, counts: Counts) -> None:
+def measure(workspace: LinkArrays, counts: Counts) -> None:
     """Scale down each transmitter that overspends. Then find the rates, their derivatives and each excess."""
     links, constraints = workspace.links, workspace.constraints
     for i in range(counts.all):
@@ -187,7 +193,8 @@ def _scale_to_budgets(links: np.ndarray, constraints: np.ndarray, budgets: int) 
 def _set_rate(link: Any, other_power: float) -> None:
     interference = link.leak * other_power
     quiet = 1 / (1 + interference)
-    sinr, link.jammed = link.gain * link.power * quiet, interference * quiet
+    sinr = link.gain * link.power * quiet
+    link.jammed = interference * quiet
     if link.secant_slope > 0:
         link.rate, link.slope = link.secant_offset + link.secant_slope * np.log(sinr), link.secant_slope
     else:

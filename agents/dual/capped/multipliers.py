@@ -1,8 +1,8 @@
 """The dual problem with backlogs: a price for each budget, and a weight v for each user, between 0 and its own w.
 
-As in `agents.dual.prices`, damped Newton steps minimise the softened G while its temperature falls. They are taken in
-log(price) and in log(v / (w - v)). Under ceilings G is almost piecewise linear, so its minimum moves almost linearly
-with the temperature, and each fall in temperature comes with a step that anticipates that move.
+As in `agents.dual.uncapped.multipliers`, damped Newton steps minimise the softened G while its temperature falls. They
+are taken in log(price) and in log(v / (w - v)). Under ceilings G is almost piecewise linear, so its minimum moves
+almost linearly with the temperature, and each fall in temperature comes with a step that anticipates that move.
 """
 
 import math
@@ -10,23 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.compiled import allocating, compiled
-from agents.dual.capped.limits import Limits, most_served, weight_of
+from agents.dual.capped.constraints import Constraints, most_served, weight_of
 from agents.dual.capped.options import Pricing
-from agents.dual.capped.softened import Derivatives, soften
-from agents.dual.cell import Cell
-from agents.dual.cholesky import factorise, substitute
-from agents.dual.prices import first_prices
-from agents.dual.softened import BARRIER
+from agents.dual.capped.smoothing import Derivatives, soften
+from agents.dual.common.multipliers import first_prices, shorten
+from agents.dual.common.smoothing import BARRIER
+from agents.dual.paper.problem import ScaledProblem
+from agents.jit.cholesky import factorise, substitute
+from agents.jit.compiled import allocating, compiled
 
 MAX_PASSES = 200
-# The first guess: prices are a share of their uncapped guess, and at most a fixed sum for each link that they pay for.
-_PRICE_SHARE, _PRICE_A_LINK, _LINKS_A_USER, _WEIGHT_SHARE, _SUBCARRIER_VALUE = 0.3, 0.05, 2, 0.5, 1.5
+_PRICE_SHARE = 0.3  # a first price, as a share of the guess without ceilings
+_PRICE_A_LINK = 0.05  # the most that it may be for each link that it pays for
+_LINKS_A_USER = 2
+_WEIGHT_SHARE = 0.5  # the first v, as a share of w
+_SUBCARRIER_VALUE = 1.5  # the first guess at it, where the best link alone is worth 1
 _HOTTEST, _COLDEST, _COOLING = 0.08, 3e-4, 0.25  # temperatures as shares of a subcarrier's mean value, and their ratio
 _SETTLED, _FINISHED = 1.0, 0.5  # in temperatures: a step's promise that ends a stage, and that ends the last stage
 _IMPATIENCE = 0.02  # those thresholds grow by this share for each pass at one temperature, squared
 _ALLOWANCE = 0.3  # in temperatures: by how much a step may raise the softened G
-_RETREATS, _RETREAT = 3, 0.4  # the most steps back in a row, and the share of a step that is left after one
+_RETREATS = 3  # the most steps back in a row
+_RETREAT = 0.4  # the share of a step that is left after one
 _MAX_STRIDE, _WEIGHT_STRIDE, _MIN_STRIDE = 2.0, 0.5, 1e-6
 _GROWTH, _MOST_SHRINKING = 2.0, 0.3  # of a stride
 _HORIZON = 0.1  # how far ahead a step that damping held back is taken to promise
@@ -45,8 +49,9 @@ class Step(NamedTuple):
 
 
 @allocating
-def first_multipliers(cell: Cell, limits: Limits) -> np.ndarray:
-    prices, users = first_prices(cell), len(limits.backlog)
+def first_multipliers(cell: ScaledProblem, limits: Constraints) -> np.ndarray:
+    prices = first_prices(cell)
+    users = len(limits.backlog)
     multipliers = np.empty(len(prices) + users)
     for j in range(len(prices)):
         links = len(cell.si) if j == len(prices) - 1 else _LINKS_A_USER
@@ -58,37 +63,44 @@ def first_multipliers(cell: Cell, limits: Limits) -> np.ndarray:
 
 
 @allocating
-def settle_multipliers(cell: Cell, pricing: Pricing) -> tuple[np.ndarray, float]:
+def settle_multipliers(cell: ScaledProblem, pricing: Pricing) -> tuple[np.ndarray, float]:
     """Move the multipliers to G's minimum. Returns G after each pass, and the last temperature."""
-    step, subcarriers, history = _first_step(cell, pricing.limits), len(cell.si), np.empty(MAX_PASSES)
+    step = _first_step(cell, pricing.limits)
+    subcarriers = len(cell.si)
+    history = np.empty(MAX_PASSES)
     size = len(step.start)
     model = Derivatives(np.empty(size), np.empty((size, size)), np.empty(size), np.empty(size))
     temperature = _HOTTEST * min(_SUBCARRIER_VALUE, most_served(cell, pricing.limits) / subcarriers)
-    to_beat, retreats, cooled = math.inf, 0, 0
+    to_beat = math.inf
+    retreats = 0
+    cooled = 0
     for passes in range(1, MAX_PASSES + 1):
         softened, history[passes - 1] = soften(pricing, step.upper, temperature, model)
         _restate(pricing.multipliers, step.upper, BARRIER * temperature, model)
         _adapt_strides(model.gradient, step)
         if softened > to_beat and retreats < _RETREATS:
-            _retreat(step)
-            to_beat, retreats = to_beat + _ALLOWANCE * temperature, retreats + 1
+            shorten(step.length, _RETREAT)
+            to_beat += _ALLOWANCE * temperature
+            retreats += 1
         else:
             promise = _newton_step(pricing.multipliers, model, BARRIER * temperature, step)
             promise /= temperature * (1 + _IMPATIENCE * (passes - cooled) ** 2)
-            to_beat, retreats = softened + _ALLOWANCE * temperature, 0
+            to_beat = softened + _ALLOWANCE * temperature
+            retreats = 0
             ratio = max(_COOLING, _COLDEST * history[passes - 1] / (subcarriers * temperature))
             cold = ratio > math.sqrt(_COOLING)
             if cold and promise < _FINISHED:
                 break
             if not cold and promise < _SETTLED:
                 _anticipate_cooling(model, ratio, step)
-                temperature, cooled = temperature * ratio, passes
+                temperature *= ratio
+                cooled = passes
         _move(pricing.multipliers, step)
     return history[:passes], temperature
 
 
 @allocating
-def _first_step(cell: Cell, limits: Limits) -> Step:
+def _first_step(cell: ScaledProblem, limits: Constraints) -> Step:
     prices = size = len(cell.up_weight) + 1
     for user in range(len(limits.backlog)):
         if limits.backlog[user] < math.inf:
@@ -109,7 +121,8 @@ def _restate(values: np.ndarray, upper: np.ndarray, barrier: float, model: Deriv
     gradient, hessian, warming, scale = model
     for i in range(len(upper)):
         used = values[i] / upper[i] if upper[i] > 0 else 0.5
-        scale[i], push = values[i] * (1 - used) if upper[i] > 0 else 0.0, barrier * (1 - 2 * used)
+        scale[i] = values[i] * (1 - used) if upper[i] > 0 else 0.0
+        push = barrier * (1 - 2 * used)
         gradient[i], warming[i] = gradient[i] * scale[i] - push, warming[i] * scale[i] - push
         for j in range(i + 1):
             hessian[i, j] *= scale[i] * scale[j]
@@ -130,7 +143,8 @@ def _adapt_strides(slope: np.ndarray, step: Step) -> None:
 @compiled
 def _newton_step(values: np.ndarray, model: Derivatives, barrier: float, step: Step) -> float:
     """Start a damped step from these multipliers. Returns the fall in G that it promises."""
-    size, promise = len(step.start), 0.0
+    size = len(step.start)
+    promise = 0.0
     for i in range(size):
         step.start[i], step.slope[i], step.length[i] = values[i], model.gradient[i], -model.gradient[i]
         step.floor[i] = barrier / 2
@@ -146,18 +160,13 @@ def _newton_step(values: np.ndarray, model: Derivatives, barrier: float, step: S
 
 
 @compiled
-def _retreat(step: Step) -> None:
-    for i in range(len(step.length)):
-        step.length[i] *= _RETREAT
-
-
-@compiled
 def _anticipate_cooling(model: Derivatives, ratio: float, step: Step) -> None:
     """Add the minimum's move as the temperature falls by a ratio. No multiplier nears a limit by more than that."""
     substitute(model.hessian, len(step.start), model.warming)
     for i in range(len(step.start)):
         if step.upper[i] > 0:
-            used, change = step.start[i] / step.upper[i], (1 - ratio) * model.warming[i]
+            used = step.start[i] / step.upper[i]
+            change = (1 - ratio) * model.warming[i]
             grown, room = 1 + change * (1 - used), 1 - change * used
             step.length[i] += math.log(min(max(grown, ratio), 2.0) / min(max(room, ratio), 2.0))
             step.slope[i] = 0.0
@@ -167,5 +176,6 @@ def _anticipate_cooling(model: Derivatives, ratio: float, step: Step) -> None:
 def _move(values: np.ndarray, step: Step) -> None:
     for i in range(len(step.start)):
         if step.upper[i] > 0:
-            factor, used = math.exp(step.length[i]), step.start[i] / step.upper[i]
+            factor = math.exp(step.length[i])
+            used = step.start[i] / step.upper[i]
             values[i] = min(step.start[i] * factor / (1 + used * (factor - 1)), step.upper[i] * _INSIDE)

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.compiled import allocating, compiled, record
-from agents.dual.capped.limits import Limits
+from agents.dual.capped.constraints import Constraints
 from agents.dual.capped.pair import alone, best_on_edge, mirrored
-from agents.dual.cell import NOBODY, Cell
-from agents.dual.options import FEW
-from agents.dual.response import full_duplex_powers
-from agents.dual.unit import Both, Unit, sinrs
+from agents.dual.common.options import FEW
+from agents.dual.common.pair import full_duplex_powers
+from agents.dual.paper.cccp import Both, Unit, sinrs
+from agents.dual.paper.problem import NOBODY, ScaledProblem
+from agents.jit.compiled import allocating, compiled, record
 
 _MAXIMA = 4  # of one pair: at either ceiling, and two below both
-# As in `agents.dual.options`, with the two rates. A link is held if it is at its ceiling.
+# As in `agents.dual.uncapped.options`, with the two rates. A link is held if it is at its ceiling.
 _NUMBERS = ("p", "q", "p_slope", "q_slope", "up_rate", "down_rate", "value", "share")
 _OPTION = record(("m", "n"), _NUMBERS, ("up_held", "down_held"))
 # A pair at its last visit: its four multipliers, and its best option there.
@@ -28,19 +28,19 @@ class Pricing(NamedTuple):
     """The multipliers, and what is remembered from earlier ones to save work. The certificate relies on none of it."""
 
     multipliers: np.ndarray  # the M + 1 prices, then the M + N weights that the backlogs leave
-    cell: Cell  # with those weights
-    limits: Limits
+    cell: ScaledProblem  # with those weights
+    limits: Constraints
     visits: np.ndarray  # (K, M, N)
     leader: np.ndarray  # (K, 2): the pair that was best last time
     options: np.ndarray  # the latest subcarrier's: M uplinks, N downlinks, silence, then the pairs in reach
-    full_duplex: bool | np.bool_
+    full_duplex: bool
 
 
 @allocating
-def start_pricing(cell: Cell, limits: Limits, multipliers: np.ndarray, full_duplex: bool | np.bool_) -> Pricing:
+def start_pricing(cell: ScaledProblem, limits: Constraints, multipliers: np.ndarray, full_duplex: bool) -> Pricing:
     subcarriers, num_up, num_down = cell.cross.shape
     up_weight, down_weight = multipliers[num_up + 1 : 2 * num_up + 1], multipliers[2 * num_up + 1 :]
-    priced = Cell(cell.up, cell.down, cell.si, cell.cross, up_weight, down_weight, cell.scale, cell.neglected)
+    priced = ScaledProblem(cell.up, cell.down, cell.si, cell.cross, up_weight, down_weight, cell.scale, cell.neglected)
     visits: Any = np.empty(cell.cross.shape, _VISIT)
     for visit in visits.reshape(-1):
         visit.gamma = visit.lam = visit.up_weight = visit.down_weight = 0.0
@@ -55,12 +55,16 @@ def list_options(pricing: Pricing, k: int, reach: float) -> tuple[int, float]:
     """Fill `pricing.options`, leaving out pairs that seem over `reach` below the best. Returns count and best."""
     cell, prices, options, (max_sinr, max_rate, _) = pricing.cell, pricing.multipliers, pricing.options, pricing.limits
     _, num_up, num_down = cell.cross.shape
-    best, count, lam = _list_half_duplex(pricing, k), num_up + num_down + 1, prices[num_up]
+    best = _list_half_duplex(pricing, k)
+    count = num_up + num_down + 1
+    lam = prices[num_up]
     m, n = pricing.leader[k, 0], pricing.leader[k, 1]  # going first, it raises the bar for the others
     for _ in range(num_up * num_down if pricing.full_duplex else 0):
-        up, down, visit = options[m], options[num_up + n], pricing.visits[k, m, n]
+        up, down = options[m], options[num_up + n]
+        visit = pricing.visits[k, m, n]
         if up.value + down.value >= best - reach and up.p > 0 and down.q > 0:
-            gamma, weights = prices[m], (cell.up_weight[m], cell.down_weight[n])
+            gamma = prices[m]
+            weights = cell.up_weight[m], cell.down_weight[n]
             if (
                 len(cell.si) <= FEW
                 or _estimate(visit, gamma, lam, weights, (up.up_rate, down.down_rate)) >= best - reach
@@ -76,10 +80,12 @@ def list_options(pricing: Pricing, k: int, reach: float) -> tuple[int, float]:
                     top = options[i] if options[i].value > top.value else top
                 _remember(visit, gamma, lam, weights, top)
                 if top.value > best:
-                    best, pricing.leader[k, 0], pricing.leader[k, 1] = top.value, m, n
+                    best = top.value
+                    pricing.leader[k, 0], pricing.leader[k, 1] = m, n
         n += 1
         if n == num_down:
-            m, n = m + 1 if m + 1 < num_up else 0, 0
+            n = 0
+            m = m + 1 if m + 1 < num_up else 0
     return count, best
 
 
@@ -87,7 +93,8 @@ def list_options(pricing: Pricing, k: int, reach: float) -> tuple[int, float]:
 def _list_half_duplex(pricing: Pricing, k: int) -> float:
     """List each user alone, and silence. Returns the best value."""
     cell, prices, options, (max_sinr, max_rate, _) = pricing.cell, pricing.multipliers, pricing.options, pricing.limits
-    num_up, users, best = len(cell.up_weight), len(max_sinr), 0.0
+    num_up, users = len(cell.up_weight), len(max_sinr)
+    best = 0.0
     for user in range(users):
         option, weight, price = options[user], prices[num_up + 1 + user], prices[min(user, num_up)]
         gain = cell.up[k, user] if user < num_up else cell.down[k, user - num_up]
@@ -210,7 +217,8 @@ def shortfalls(pricing: Pricing) -> np.ndarray:
     A pair is worth at least its better link alone, so one that falls silent at these multipliers is kept in view.
     """
     subcarriers, num_up, num_down = pricing.cell.cross.shape
-    shortfall, options = np.empty((subcarriers, num_up + 1, num_down + 1)), pricing.options
+    shortfall = np.empty((subcarriers, num_up + 1, num_down + 1))
+    options = pricing.options
     for k in range(subcarriers):
         count, best = list_options(pricing, k, math.inf)
         for m in range(NOBODY, num_up):

@@ -7,9 +7,9 @@ power is linear in the other link's, and (8) is concave in that one power, with 
 import math
 from typing import NamedTuple
 
-from agents.compiled import compiled
-from agents.dual.response import downlink_at, marginal, uplink_at
-from agents.dual.unit import Unit
+from agents.dual.common.pair import downlink_at, marginal, uplink_at
+from agents.dual.paper.cccp import Unit
+from agents.jit.compiled import compiled
 
 
 class Edge(NamedTuple):
@@ -26,7 +26,7 @@ class Edge(NamedTuple):
     corner: bool  # whether `most` is set by the downlink's ceiling, and not by a budget
 
 
-class Point(NamedTuple):
+class EdgeMaximum(NamedTuple):
     """The maximum of (8) on an edge."""
 
     p: float
@@ -47,34 +47,38 @@ def edge_of(unit: Unit, up_sinr: float, max_down_sinr: float) -> Edge:
     if up_sinr >= unit.up:
         return Edge(0.0, 0.0, 0.0, 0.0, 0.0, False)
     base = up_sinr / unit.up
-    growth, quiet = base * unit.si, 1 / (1 + unit.cross * base)
+    growth = base * unit.si
+    quiet = 1 / (1 + unit.cross * base)
     gain, leak = unit.down * quiet, unit.cross * growth * quiet
-    most, room = (1 - base) / growth if growth > 1 - base else 1.0, gain - max_down_sinr * leak
+    most = (1 - base) / growth if growth > 1 - base else 1.0
+    room = gain - max_down_sinr * leak
     if max_down_sinr < most * room:
         return Edge(base, growth, gain, leak, max_down_sinr / room, True)
     return Edge(base, growth, gain, leak, most, False)
 
 
 @compiled
-def best_on_edge(unit: Unit, gamma: float, lam: float, max_up_sinr: float, max_down_sinr: float) -> Point:
+def best_on_edge(unit: Unit, gamma: float, lam: float, max_up_sinr: float, max_down_sinr: float) -> EdgeMaximum:
     """The maximum of (8) with the uplink at its ceiling."""
     base, growth, gain, leak, most, corner = edge_of(unit, max_up_sinr, max_down_sinr)
-    price, worth = lam + gamma * growth, unit.down_weight * gain
+    price = lam + gamma * growth
+    worth = unit.down_weight * gain
     if most == 0 or worth <= price:
-        return Point(0.0, 0.0, 0.0, False, False)
+        return EdgeMaximum(0.0, 0.0, 0.0, False, False)
     if worth >= price * (1 + (gain + leak) * most) * (1 + leak * most):
         p, q = min(base + growth * most, 1.0), most
         if corner:
-            return Point(p, q, 0.0, True, True)
+            return EdgeMaximum(p, q, 0.0, True, True)
         if most < 1:  # the uplink user spends its whole budget, so only more downlink power leaves the edge
-            return Point(p, q, 0.0, False, marginal(downlink_at(unit, p, q), q) <= lam)
+            return EdgeMaximum(p, q, 0.0, False, marginal(downlink_at(unit, p, q), q) <= lam)
         slope = 0.0
     else:
-        excess, linear = worth / price - 1, gain + 2 * leak
+        excess = worth / price - 1
+        linear = gain + 2 * leak
         root = math.sqrt(linear * linear + 4 * (gain + leak) * leak * excess)
         q, slope = 2 * excess / (linear + root), (excess + 1) / (price * root)
         p = base + growth * q
-    return Point(p, q, slope, False, marginal(uplink_at(unit, p, q), p) >= gamma)
+    return EdgeMaximum(p, q, slope, False, marginal(uplink_at(unit, p, q), p) >= gamma)
 
 
 @compiled

@@ -1,8 +1,8 @@
 """The best powers for a fixed assignment, within the budgets, the ceilings and the backlogs.
 
-Responding in turn, as `agents.dual.powers` does, stalls at a ceiling, where two powers must move together. This is a
-primal-dual interior-point method in the log powers. Only the two links of a subcarrier interfere, so the Hessian has
-2 x 2 blocks, and a step needs one small system, for the multipliers of the budgets and the backlogs.
+Responding in turn, as `agents.dual.uncapped.powers` does, stalls at a ceiling, where two powers must move together.
+This is a primal-dual interior-point method in the log powers. Only the two links of a subcarrier interfere, so the
+Hessian has 2 x 2 blocks, and a step needs one small system, for the multipliers of the budgets and the backlogs.
 """
 
 import math
@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from agents.compiled import compiled
-from agents.dual.capped.limits import counted
-from agents.dual.capped.links import NONE, Counts, Workspace, lower_to_ceilings, measure, set_up
-from agents.dual.cell import NOBODY, Cell, Plan
-from agents.dual.cholesky import factorise, substitute
-from agents.dual.unit import Both
+from agents.dual.capped.constraints import counted
+from agents.dual.capped.links import NONE, Counts, LinkArrays, lower_to_ceilings, measure, set_up
+from agents.dual.paper.cccp import Both
+from agents.dual.paper.problem import NOBODY, Assignment, ScaledProblem
+from agents.jit.cholesky import factorise, substitute
+from agents.jit.compiled import compiled
 
 PRECISION = 1e-6  # relative, of the value and of each constraint
 _MAX_STEPS = 150
@@ -32,7 +32,7 @@ _IDLE = 1e-5  # a link is idle if it earns less than this share of its worth
 
 
 @compiled
-def optimise_powers(cell: Cell, plan: Plan, workspace: Workspace, to_beat: float) -> float:
+def optimise_powers(cell: ScaledProblem, plan: Assignment, workspace: LinkArrays, to_beat: float) -> float:
     """Move the plan's powers to a local maximum. The plan ends feasible, and its value is returned.
 
     It gives up early on a plan that will not pass `to_beat`.
@@ -41,9 +41,13 @@ def optimise_powers(cell: Cell, plan: Plan, workspace: Workspace, to_beat: float
 
 
 @compiled
-def interior_point(cell: Cell, plan: Plan, workspace: Workspace, counts: Counts, to_beat: float) -> float:
+def interior_point(
+    cell: ScaledProblem, plan: Assignment, workspace: LinkArrays, counts: Counts, to_beat: float
+) -> float:
     """`optimise_powers`, for a plan that is set up."""
-    links, constraints, best, barrier = workspace.links, workspace.constraints, -math.inf, _FIRST_BARRIER
+    links, constraints = workspace.links, workspace.constraints
+    best = -math.inf
+    barrier = _FIRST_BARRIER
     for k in range(len(links)):
         lower_to_ceilings(links[k, 0], links[k, 1])
     for iteration in range(_MAX_STEPS):
@@ -69,7 +73,7 @@ def interior_point(cell: Cell, plan: Plan, workspace: Workspace, counts: Counts,
 
 
 @compiled
-def silence_idle_links(cell: Cell, plan: Plan, workspace: Workspace) -> None:
+def silence_idle_links(cell: ScaledProblem, plan: Assignment, workspace: LinkArrays) -> None:
     """Switch off the links that the barrier alone kept on."""
     measure(workspace, set_up(cell, plan, workspace))
     for k in range(len(cell.si)):
@@ -88,7 +92,7 @@ def _start(constraints: np.ndarray, counts: Counts) -> None:
 
 
 @compiled
-def _newton_step(workspace: Workspace, counts: Counts, barrier: float) -> float:
+def _newton_step(workspace: LinkArrays, counts: Counts, barrier: float) -> float:
     """Set each link's step, and each constraint's rise and estimate. Returns the gain that is promised."""
     links, constraints, matrix, vector = workspace.links, workspace.constraints, workspace.matrix, workspace.vector
     for i in range(counts.shared):
@@ -177,7 +181,8 @@ def _eliminate(up: Any, down: Any, matrix: np.ndarray, vector: np.ndarray) -> No
 @compiled
 def _set_steps(up: Any, down: Any, constraints: np.ndarray, barrier: float) -> float:
     """A subcarrier's steps, once the shared multipliers are estimated. Returns the gain that they promise."""
-    (rows, gradients), x, y = _shared(up, down), up.pull, down.pull
+    rows, gradients = _shared(up, down)
+    x, y = up.pull, down.pull
     for a in range(4):
         if rows[a] != NONE:
             x -= constraints[rows[a]].estimate * gradients[a][0]
@@ -209,12 +214,13 @@ def _complementarity(constraints: np.ndarray, counts: Counts) -> tuple[float, fl
 
 
 @compiled
-def _advance(workspace: Workspace, counts: Counts, barrier: float) -> float:
+def _advance(workspace: LinkArrays, counts: Counts, barrier: float) -> float:
     """Take as much of the step as the stride allows, and return that share.
 
     A slack that would vanish does not shorten the step of all: its constraint is broken, and later steps mend that.
     """
-    links, longest = workspace.links, _MAX_STRIDE
+    links = workspace.links
+    longest = _MAX_STRIDE
     for k in range(len(links)):
         longest = max(longest, abs(links[k, 0].step), abs(links[k, 1].step))
     length = _MAX_STRIDE / longest

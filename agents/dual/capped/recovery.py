@@ -1,8 +1,8 @@
 """From multipliers to a feasible allocation, within ceilings and backlogs.
 
-As in `agents.dual.recovery`, a beam search fixes one subcarrier after another while the rest stay mixed. A plan is
-worth G, less its options' shortfalls, less a loss for each budget and each backlog that it does not meet exactly.
-That loss is the multiplier times the miss, but for what the links can make good by adjusting their powers.
+As in `agents.dual.uncapped.recovery`, a beam search fixes one subcarrier after another while the rest stay mixed. A
+plan is worth G, less its options' shortfalls, less a loss for each budget and each backlog that it does not meet
+exactly. That loss is the multiplier times the miss, but for what the links can make good by adjusting their powers.
 """
 
 import math
@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.compiled import allocating, compiled, record
-from agents.dual.beam import admit, next_best, trace_back
-from agents.dual.capped.limits import weight_of
-from agents.dual.capped.links import NONE, Workspace
+from agents.dual.capped.constraints import weight_of
+from agents.dual.capped.links import NONE, LinkArrays
 from agents.dual.capped.options import Pricing, list_options, responses
 from agents.dual.capped.powers import PRECISION, optimise_powers
-from agents.dual.cell import Cell, Plan, copy_plan, idle_plan, unit_of
-from agents.dual.softened import weigh
+from agents.dual.common.beam import admit, next_best, trace_back
+from agents.dual.common.smoothing import weigh
+from agents.dual.paper.problem import Assignment, ScaledProblem, copy_plan, idle_plan, unit_of
+from agents.jit.compiled import allocating, compiled, record
 
 _SHORTLIST = 12  # options a subcarrier
 _TINY = 1e-300  # keeps a divisor above zero
@@ -49,10 +49,17 @@ class Shortlists(NamedTuple):
 
 @allocating
 def recover(
-    cell: Cell, pricing: Pricing, workspace: Workspace, temperature: float, effort: Effort, best: Plan, value: float
+    cell: ScaledProblem,
+    pricing: Pricing,
+    workspace: LinkArrays,
+    temperature: float,
+    effort: Effort,
+    best: Assignment,
+    value: float,
 ) -> float:
     """Replace `best`, which is worth `value`, by any better plan that is found. Returns its value."""
-    lists, plan = _shortlists(pricing, temperature, effort.reach), idle_plan(len(cell.si))
+    lists = _shortlists(pricing, temperature, effort.reach)
+    plan = idle_plan(len(cell.si))
     picks = _beam_search(lists, _terms(cell, pricing), effort.width)
     for leaf in range(min(len(picks), effort.fitted)):
         for k in range(len(cell.si)):
@@ -64,7 +71,9 @@ def recover(
 
 
 @compiled
-def keep_if_better(cell: Cell, plan: Plan, workspace: Workspace, best: Plan, value: float) -> float:
+def keep_if_better(
+    cell: ScaledProblem, plan: Assignment, workspace: LinkArrays, best: Assignment, value: float
+) -> float:
     """Fit a plan's powers, and copy it to `best` if it then beats that plan's value. Returns the higher value."""
     found = optimise_powers(cell, plan, workspace, value * (1 + PRECISION))
     if not found > value * (1 + PRECISION):
@@ -74,9 +83,10 @@ def keep_if_better(cell: Cell, plan: Plan, workspace: Workspace, best: Plan, val
 
 
 @allocating
-def _terms(cell: Cell, pricing: Pricing) -> np.ndarray:
+def _terms(cell: ScaledProblem, pricing: Pricing) -> np.ndarray:
     """Each constraint's limit, and the loss for each unit by which a plan stays under it or goes over it."""
-    values, prices = pricing.multipliers, len(cell.up_weight) + 1
+    values = pricing.multipliers
+    prices = len(cell.up_weight) + 1
     terms: Any = np.empty(len(values), _TERMS)
     for row in range(len(values)):
         term = terms[row]
@@ -90,7 +100,8 @@ def _terms(cell: Cell, pricing: Pricing) -> np.ndarray:
 
 @allocating
 def _shortlists(pricing: Pricing, temperature: float, reach: float) -> Shortlists:
-    subcarriers, options = len(pricing.cell.si), pricing.options
+    subcarriers = len(pricing.cell.si)
+    options = pricing.options
     choices: Any = np.empty((subcarriers, _SHORTLIST), _CHOICE)
     draws, counts = np.empty((subcarriers, _SHORTLIST, 4), _DRAW), np.zeros(subcarriers, np.int64)
     for k in range(subcarriers):
@@ -104,7 +115,9 @@ def _shortlists(pricing: Pricing, temperature: float, reach: float) -> Shortlist
             option, choice = options[top], choices[k, place]
             choice.m, choice.n, choice.value, choice.share = option.m, option.n, option.value - best, option.share
             _describe(pricing, k, option, draws[k, place])
-            option.value, counts[k], listed = -math.inf, place + 1, listed + option.share
+            option.value = -math.inf
+            counts[k] = place + 1
+            listed += option.share
         for place in range(counts[k]):
             choices[k, place].share /= listed
     return Shortlists(choices, draws, counts)
@@ -113,19 +126,24 @@ def _shortlists(pricing: Pricing, temperature: float, reach: float) -> Shortlist
 @compiled
 def _describe(pricing: Pricing, k: int, option: Any, draws: np.ndarray) -> None:
     """Fill in an option's draws on its two budgets and its two backlogs."""
-    bs, unit = len(pricing.cell.up_weight), unit_of(pricing.cell, k, option.m, option.n)
-    (by_p, by_q), limits = responses(unit, option), pricing.limits
+    bs = len(pricing.cell.up_weight)
+    unit = unit_of(pricing.cell, k, option.m, option.n)
+    by_p, by_q = responses(unit, option)
+    limits = pricing.limits
     users, powers, rates = (option.m, bs + option.n), (option.p, option.q), (option.up_rate, option.down_rate)
     prices, held = (pricing.multipliers[option.m], pricing.multipliers[bs]), (option.up_held, option.down_held)
     weights, leaks = (unit.up_weight, unit.down_weight), (unit.cross, unit.si)
     slopes = -math.expm1(-rates[0]), -math.expm1(-rates[1])  # of the rates, in log(SINR)
     for side, other in ((0, 1), (1, 0)):
         budget, queue, power, user = draws[side], draws[2 + side], powers[side], users[side]
-        budget.row, queue.row, budget.use = min(user, bs) if power > 0 else NONE, NONE, power
+        budget.row = min(user, bs) if power > 0 else NONE
+        queue.row = NONE
+        budget.use = power
         if power == 0:
             continue
         budget.up = 2 * prices[side] * (option.p_slope * by_p[side] ** 2 + option.q_slope * by_q[side] ** 2)
-        budget.down, pinned = min(budget.up, power), held[side] or power == 1
+        budget.down = min(budget.up, power)
+        pinned = held[side] or power == 1
         budget.cut = power * power / max(prices[side] * power, weights[side] * slopes[side] if pinned else 0.0)
         if limits.backlog[user] < math.inf:
             harm = prices[other] * powers[other] if held[other] else weights[other] * slopes[other]
@@ -138,13 +156,18 @@ def _describe(pricing: Pricing, k: int, option: Any, draws: np.ndarray) -> None:
 @allocating
 def _beam_search(lists: Shortlists, terms: np.ndarray, width: int) -> np.ndarray:
     """The picks of the most promising plans, (plans, K), best first."""
-    subcarriers, rows, mixes = len(lists.counts), len(terms), np.empty(len(terms), _DRAW)
+    subcarriers, rows = len(lists.counts), len(terms)
+    mixes = np.empty(len(terms), _DRAW)
     totals: Any = np.empty((width, rows), _TOTAL)
-    next_totals, scores, next_scores, size = np.empty((width, rows), _TOTAL), np.zeros(width), np.empty(width), 1
+    next_totals = np.empty((width, rows), _TOTAL)
+    scores, next_scores = np.zeros(width), np.empty(width)
+    size = 1
     parents, picked = np.zeros((subcarriers, width), np.int64), np.zeros((subcarriers, width), np.int64)
     _mix_all(lists, terms, mixes, totals[0])
     for k in range(subcarriers):
-        kept, mixed, draws = 0, _mix(lists, k, mixes), lists.draws[k]
+        kept = 0
+        mixed = _mix(lists, k, mixes)
+        draws = lists.draws[k]
         for state in range(size):
             unmixed = scores[state]
             for i in range(mixed):
@@ -163,7 +186,9 @@ def _beam_search(lists: Shortlists, terms: np.ndarray, width: int) -> np.ndarray
             for a in range(4):
                 if draws[picked[k, state], a].row != NONE:
                     _add(next_totals[state], terms, draws[picked[k, state], a], 1.0)
-        totals, next_totals, scores, next_scores, size = next_totals, totals, next_scores, scores, kept
+        totals, next_totals = next_totals, totals
+        scores, next_scores = next_scores, scores
+        size = kept
     return trace_back(parents, picked, size)
 
 
@@ -192,7 +217,8 @@ def _mix(lists: Shortlists, k: int, mixes: np.ndarray) -> int:
     used = 0
     for row in range(len(mixes)):
         if mixes[row].use > 0:
-            mixes[used], used = mixes[row], used + 1
+            mixes[used] = mixes[row]
+            used += 1
     return used
 
 
@@ -206,7 +232,8 @@ def _accumulate(total: Any, draw: Any, share: float) -> None:
 def _add(totals: np.ndarray, terms: np.ndarray, draw: Any, sign: float) -> float:
     """Add a draw to a plan's totals, or take it away. Returns the change in score."""
     total = totals[draw.row]
-    before, total.loss = total.loss, _loss(terms[draw.row], total, draw, sign)
+    before = total.loss
+    total.loss = _loss(terms[draw.row], total, draw, sign)
     _accumulate(total, draw, sign)
     return before - total.loss
 
@@ -215,7 +242,8 @@ def _add(totals: np.ndarray, terms: np.ndarray, draw: Any, sign: float) -> float
 def _loss(term: Any, total: Any, draw: Any, sign: float) -> float:
     """What a plan would lose on one constraint with a draw added or taken away, less its loss without any use."""
     use, up, down = total.use + sign * draw.use, max(total.up + sign * draw.up, 0.0), total.down + sign * draw.down
-    miss, unused = use - term.limit, term.under * term.limit
+    miss = use - term.limit
+    unused = term.under * term.limit
     if miss <= 0:
         return term.under * miss * miss / (up - miss + _TINY) - unused
     if term.over < math.inf:  # bits beyond a backlog

@@ -2,23 +2,24 @@
 
 import numpy as np
 
-from agents.compiled import allocating, entry_point
-from agents.dual.bound import ROUNDING, TOLERANCE
 from agents.dual.capped.bound import dual_bound
-from agents.dual.capped.limits import BACKLOG_MARGIN, Ceilings, capped_value, limited, weight_of
-from agents.dual.capped.links import Workspace, make_workspace
+from agents.dual.capped.constraints import BACKLOG_MARGIN, Ceilings, capped_value, limited, weight_of
+from agents.dual.capped.links import LinkArrays, make_workspace
 from agents.dual.capped.multipliers import first_multipliers, settle_multipliers
 from agents.dual.capped.options import Pricing, shortfalls, start_pricing
 from agents.dual.capped.powers import optimise_powers, silence_idle_links
 from agents.dual.capped.recovery import Effort, keep_if_better, recover
-from agents.dual.cell import NOBODY, Arrays, Cell, Plan, Result, copy_plan, idle_plan
-from agents.dual.search import local_search
+from agents.dual.common.bound import ROUNDING, TOLERANCE
+from agents.dual.common.local_search import local_search
+from agents.dual.paper.problem import NOBODY, Arrays, Assignment, Result, ScaledProblem, copy_plan, idle_plan
+from agents.jit.compiled import allocating, entry_point
 
 _FIRST_REACH = 0.1  # a share of a subcarrier's mean value
 _NARROW, _WIDE = (8, 2), (32, 6)  # a beam's width, and how many of its plans get exact powers
 _WIDEN_FROM, _SEARCH_FROM = 2e-3, 3e-4  # shares of G by which a plan falls short of it
 # The local search pays on few subcarriers alone. Its trial plans are the work x the relative gap / K^4.
-_SEARCH_WORK, _MAX_GAP, _MIN_TRIALS, _MAX_TRIALS = 1e8, 0.01, 30, 3000
+_SEARCH_WORK, _MAX_GAP = 1e8, 0.01
+_MIN_TRIALS, _MAX_TRIALS = 30, 3000
 _OFFERS = 16  # subcarriers that are offered to a user with a few bits left
 
 _improve = local_search(optimise_powers)
@@ -44,8 +45,7 @@ def bound_capped(problem: Arrays, ceilings: Ceilings) -> tuple[float, int]:
     cell, limits = limited(problem, ceilings)
     total, passes = cell.neglected, 0
     if cell.scale > 0:
-        # A literal would compile `start_pricing` a second time.
-        pricing = start_pricing(cell, limits, first_multipliers(cell, limits), np.bool_(True))
+        pricing = start_pricing(cell, limits, first_multipliers(cell, limits), full_duplex=True)
         history, _ = settle_multipliers(cell, pricing)
         dual, passes = history[-1], len(history)
         total += cell.scale * dual_bound(cell, pricing, TOLERANCE * dual / len(cell.si))
@@ -53,10 +53,12 @@ def bound_capped(problem: Arrays, ceilings: Ceilings) -> tuple[float, int]:
 
 
 @allocating
-def _best_plan(cell: Cell, pricing: Pricing, dual: float, temperature: float) -> Plan:
+def _best_plan(cell: ScaledProblem, pricing: Pricing, dual: float, temperature: float) -> Assignment:
     """A plan for settled multipliers. The search widens while that falls short of G."""
     subcarriers = len(cell.si)
-    plan, workspace, value = idle_plan(subcarriers), make_workspace(cell, pricing.limits), 0.0
+    plan = idle_plan(subcarriers)
+    workspace = make_workspace(cell, pricing.limits)
+    value = 0.0
     for width, fitted in (_NARROW, _WIDE):
         reach = dual - value if value > 0 else _FIRST_REACH * dual / subcarriers
         value = recover(cell, pricing, workspace, temperature, Effort(reach, width, fitted), plan, value)
@@ -65,21 +67,26 @@ def _best_plan(cell: Cell, pricing: Pricing, dual: float, temperature: float) ->
     trials = min(int(_SEARCH_WORK * min(1 - value / dual, _MAX_GAP) / subcarriers**4), _MAX_TRIALS)
     if dual - value > _SEARCH_FROM * dual and trials > _MIN_TRIALS:
         value = _improve(cell, workspace, shortfalls(pricing), dual, trials, plan, value)
-    _send_last_bits(cell, workspace, bool(pricing.full_duplex), plan, value)
+    _send_last_bits(cell, workspace, pricing.full_duplex, plan, value)
     silence_idle_links(cell, plan, workspace)
     return plan
 
 
 @allocating
-def _send_last_bits(cell: Cell, workspace: Workspace, full_duplex: bool, best: Plan, value: float) -> None:
+def _send_last_bits(
+    cell: ScaledProblem, workspace: LinkArrays, full_duplex: bool, best: Assignment, value: float
+) -> None:
     """Offer one more subcarrier to each user whose unsent bits are worth too little for the beam search to notice."""
-    subcarriers, num_up, backlog = len(cell.si), len(cell.up_weight), workspace.limits.backlog
-    sent, trial = np.empty(len(backlog)), idle_plan(subcarriers)
+    subcarriers, num_up = len(cell.si), len(cell.up_weight)
+    backlog = workspace.limits.backlog
+    sent = np.empty(len(backlog))
+    trial = idle_plan(subcarriers)
     capped_value(cell, workspace.limits, best, sent)
     for user in range(len(backlog)):
         side, own = (0, user) if user < num_up else (1, user - num_up)
         for offer in range(min(subcarriers, _OFFERS)):
-            unsent, k = backlog[user] / (1 + BACKLOG_MARGIN / 2) - sent[user], (user * _OFFERS + offer) % subcarriers
+            unsent = backlog[user] / (1 + BACKLOG_MARGIN / 2) - sent[user]
+            k = (user * _OFFERS + offer) % subcarriers
             if not 0 < weight_of(cell, user) * unsent < _WIDEN_FROM * value:
                 break
             if best.user[side, k] != own and (cell.down if side else cell.up)[k, own] > 0:

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from agents.evaluation.copies import Pickled
-from agents.evaluation.entries import Source
-from agents.evaluation.scoring import Task
+from agents.evaluation.entries import AgentSource
+from agents.evaluation.play.scoring import Task
 from agents.loading import statistics_file, weights_file
+from agents.plugins.pickling import Pickled
 from agents.registry import CATALOGUE
 
 CODE, WEIGHTS, OBJECTS = "code", "weights", "objects"
@@ -49,7 +49,7 @@ class Bundle:
         model = self.channel_model or task.episode.channel_model
         return task._replace(episode=replace(task.episode, channel_model=model), agents=agents)
 
-    def _locate(self, name: str, folder: Path) -> Source | None:
+    def _locate(self, name: str, folder: Path) -> AgentSource | None:
         source = self.sources.get(name)
         if source not in self.files:
             return source

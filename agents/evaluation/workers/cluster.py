@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import cloudpickle
 
 from agents.display.progress import say
-from agents.evaluation.scoring import Outcome, Report, Task
+from agents.evaluation.play.scoring import Outcome, Report, Task
 from agents.evaluation.workers.bundle import Bundle
 from agents.evaluation.workers.remote import TOPIC, check_versions, score_on_worker
 from agents.versions import versions

@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 from agents import interrupts
 from agents.display.progress import say
 from agents.evaluation.limits import MAX_JOBS_A_CORE
-from agents.evaluation.scoring import Outcome, Report, Task, score
+from agents.evaluation.play.scoring import Outcome, Report, Task, score
 from agents.evaluation.workers.bundle import Bundle
 
 _POLL_S = 0.2

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from concurrent.futures import CancelledError
 from pathlib import Path
 
-from agents.evaluation.scoring import Outcome, forget_warm_ups, score
+from agents.evaluation.play.scoring import Outcome, forget_warm_ups, score
 from agents.evaluation.workers.bundle import CODE, Bundle
 from agents.versions import DIGEST, versions
 from fd_env import InputError

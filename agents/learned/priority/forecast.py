@@ -9,7 +9,7 @@ from agents.schedulers.state import BACKLOG_BITS, HEAD_BITS, HEAD_SLOTS_LEFT, HE
 _KEPT = 12  # packets of each user
 _COMMON_INTERVALS = 6  # the mean interval of all users counts as so many of a user's own
 _REGULAR_WITHIN = 0.25  # the intervals' mean deviation over their mean: about 0.12 for video, and 0.74 for Poisson
-_JITTER_SLOTS = 1.2  # a packet that is nearly due and has not come is expected somewhat later
+_JITTER_MS = 1.2  # a packet that is nearly due and has not come is expected somewhat later
 
 
 class Forecast(NamedTuple):
@@ -47,7 +47,7 @@ class History:
         from_nowhere = (waited > 0) & (last[BACKLOG_BITS] == 0)
         return not (has_head & (from_nowhere | (waited > self._age[:, -1] + 1))).any()
 
-    def forecast(self) -> Forecast:
+    def forecast(self, slot_ms: float) -> Forecast:
         """The next point of a grid through each user's arrivals, and its mean size. Irregular traffic gets none."""
         seen, intervals = np.isfinite(self._age), -np.diff(self._age)
         known, count = intervals[seen[:, :-1]], np.maximum(seen.sum(axis=1), 1)
@@ -57,6 +57,7 @@ class History:
             count - 1 + _COMMON_INTERVALS
         )
         due = (period[:, None] * np.arange(_KEPT, 0, -1) - self._age).sum(axis=1, where=seen) / count
-        ahead = np.rint(1 + _JITTER_SLOTS * np.logaddexp(0, (due - 1) / _JITTER_SLOTS))
+        jitter_slots = _JITTER_MS / slot_ms
+        ahead = np.rint(1 + jitter_slots * np.logaddexp(0, (due - 1) / jitter_slots))
         is_sending = seen[:, -1] & (due > -period / 2)
         return Forecast(ahead * is_sending, self._bits.sum(axis=1, where=seen) / count, self._budget)

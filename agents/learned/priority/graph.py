@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.compiled import compiled, entry_point
+from agents.jit.compiled import compiled, entry_point
 from agents.schedulers.features import FEATURES
 
 EDGES = (  # of a sender, as a receiver sees it

@@ -11,8 +11,8 @@ import numpy as np
 from agents.learned.priority.forecast import Forecast
 from agents.learned.priority.policy import from_logs, read_out, stakes
 from agents.schedulers.allocator import allocate
-from agents.schedulers.buffers import link_bits
 from agents.schedulers.radio import Radio
+from agents.schedulers.rollout.buffers import link_bits
 from agents.schedulers.state import BACKLOG_BITS, HEAD_BITS, HEAD_BITS_LEFT, HEAD_SLOTS_LEFT, State
 from fd_env.rates import WHOLE_WITHIN
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.compiled import allocating, compiled, entry_point
+from agents.jit.compiled import allocating, compiled, entry_point
+from agents.jit.simd import WIDTH, load, maximum, store, total, where
 from agents.learned.priority.graph import EDGE_FEATURES, Graph, graph_of
-from agents.schedulers.lanes import WIDTH, load, maximum, store, total, where
 
 OUTPUTS = 2
 _SUM_SCALE = 0.25

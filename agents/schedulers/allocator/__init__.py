@@ -1,4 +1,4 @@
-"""Pairs and powers for the largest sum of priority x bits sent, with nobody beyond its backlog."""
+"""Pairs and powers for the largest sum of priority x bits, less any prices x powers, with nobody beyond its backlog."""
 
 from agents.schedulers.allocator.steps import allocate
 

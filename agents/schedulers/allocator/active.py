@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from agents.compiled import allocating, compiled
+from agents.jit.compiled import allocating, compiled
 from agents.schedulers.allocator.channel import MAX_SNR, Channel
-from agents.schedulers.allocator.workspace import NOBODY, Active, Workspace
+from agents.schedulers.allocator.workspace import NOBODY, Active, AllocatorArrays
 
 MARGIN = 1e-4  # how far above a backlog the allocator aims, so that rounding leaves no bit behind
 FULL_BUFFER_NATS = 1e9
@@ -16,7 +16,12 @@ _WIDEST_GAP, _LEAST_WEIGHT = 1e-6, 1e-18  # float32 bounds the ratio of two succ
 
 @allocating
 def select_active(
-    channel: Channel, work: Workspace, indices: np.ndarray, priorities: np.ndarray, backlog: np.ndarray
+    channel: Channel,
+    work: AllocatorArrays,
+    indices: np.ndarray,
+    priorities: np.ndarray,
+    backlog: np.ndarray,
+    priced: bool,
 ) -> Active:
     """The users with a priority, a backlog and a link."""
     count = uplink = 0
@@ -24,7 +29,8 @@ def select_active(
         if priorities[user] > 0 and backlog[user] > 0 and channel.links[user].bits_per_nat > 0:
             indices[count] = user
             count, uplink = count + 1, uplink + (user < channel.uplink_users)
-    active = Active(indices[:count], indices[:uplink], indices[uplink:count], count + uplink * (count - uplink))
+    options = count + uplink * (count - uplink)
+    active = Active(indices[:count], indices[:uplink], indices[uplink:count], options, priced)
     for user in active.everyone:
         own, link = work.users[user], channel.links[user]
         need = backlog[user] / link.bits_per_nat * (1 + MARGIN)
@@ -37,6 +43,18 @@ def select_active(
         _narrow_weights(channel.links, work.users, active.everyone, priorities)
     _list_options(work.options, active)
     return active
+
+
+@compiled
+def set_costs(
+    channel: Channel, work: AllocatorArrays, active: Active, priorities: np.ndarray, prices: np.ndarray
+) -> None:
+    """Put the (M + 1, K) interference prices on the scale of each user's weight."""
+    for user in active.everyone:
+        sender, worth = min(user, channel.uplink_users), priorities[user] * channel.links[user].bits_per_nat
+        for k in range(channel.subcarriers):
+            nats = min(prices[sender, k] / worth, MAX_SNR) if prices[sender, k] > 0 else 0.0
+            work.costs[user, k] = work.users[user].weight * nats
 
 
 @compiled

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from agents.compiled import compiled
+from agents.jit.compiled import compiled
+from agents.jit.simd import LANE_NUMBERS, WIDTH, Lanes, full, largest, load, maximum, minimum, store, where
 from agents.schedulers.allocator.active import MARGIN
 from agents.schedulers.allocator.channel import Channel
 from agents.schedulers.allocator.prices import set_levels, solve_options
-from agents.schedulers.allocator.workspace import NATS, NOBODY, POWER, USER, Active, Workspace
-from agents.schedulers.lanes import LANE_NUMBERS, WIDTH, Lanes, full, largest, load, maximum, minimum, store, where
+from agents.schedulers.allocator.workspace import NATS, NOBODY, POWER, USER, Active, AllocatorArrays
 from agents.schedulers.radio import DOWN, UP
 
 _MAX_CHANGES = 2 * WIDTH  # in one visit to a block of subcarriers
@@ -18,7 +18,7 @@ _WITHOUT = 0  # a row of `scratch`
 
 
 @compiled
-def assign(channel: Channel, work: Workspace, active: Active) -> None:
+def assign(channel: Channel, work: AllocatorArrays, active: Active) -> None:
     """Fill in the plan's USER, POWER and NATS. Budgets may still be overspent."""
     bs_price = set_levels(channel.links, work.users, active)
     for user in active.everyone:
@@ -53,7 +53,7 @@ def _add_to_sums(
 
 
 @compiled
-def _improve(work: Workspace, active: Active, k: int, bs_price: float) -> None:
+def _improve(work: AllocatorArrays, active: Active, k: int, bs_price: float) -> None:
     """Make the best change of one option among the subcarriers from k on, again and again."""
     users, options, solutions, plan = work.users, work.options, work.solutions, work.plan
     for _ in range(_MAX_CHANGES):
@@ -65,9 +65,14 @@ def _improve(work: Workspace, active: Active, k: int, bs_price: float) -> None:
                 power, nats = load(solutions, (option, POWER, UP, k)), load(solutions, (option, NATS, UP, k))
                 sent = _uplink_nats(users[m], m, plan, k, 1.0, power, nats)
                 gain = users[m].weight * (sent - load(work.scratch, (m, _WITHOUT, 0)))
+                if active.priced:
+                    gain = gain - power * load(work.costs, (m, k))
             if n != NOBODY:
                 nats = minimum(load(solutions, (option, NATS, DOWN, k)), load(work.scratch, (n, _WITHOUT, 0)))
-                gain = gain + users[n].weight * nats - bs_price * load(solutions, (option, POWER, DOWN, k))
+                power = load(solutions, (option, POWER, DOWN, k))
+                gain = gain + users[n].weight * nats - bs_price * power
+                if active.priced:
+                    gain = gain - power * load(work.costs, (n, k))
             present, better = where(chosen == option, gain, present), where(gain > best, option, better)
             best = maximum(gain, best)
         gain = best - present - _LEAST_GAIN * maximum(best, 0.0)

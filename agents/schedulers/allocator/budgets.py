@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from agents.compiled import compiled
+from agents.jit.compiled import compiled
+from agents.jit.simd import WIDTH, Lanes, full, load, minimum, store, total, where
 from agents.schedulers.allocator.workspace import LEAK, MAX_POWER, POWER, SNR, USER, WEIGHT
-from agents.schedulers.lanes import WIDTH, Lanes, full, load, minimum, store, total, where
 from agents.schedulers.radio import DOWN, UP
 
 _CUT_STEPS = 3

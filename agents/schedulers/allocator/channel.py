@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.compiled import allocating, compiled, record
-from agents.schedulers.lanes import WIDTH, full, largest, load, maximum, minimum, store, total, where
+from agents.jit.compiled import allocating, compiled, record
+from agents.jit.simd import WIDTH, full, largest, load, maximum, minimum, store, total, where
 from agents.schedulers.radio import DOWN, UP, Radio
 
 MIN_SNR, MAX_SNR = 1e-9, 1e18  # SNRs are kept within these, so that their products fit a float32

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from agents.compiled import compiled
+from agents.jit.compiled import compiled
+from agents.jit.simd import LANE_NUMBERS, WIDTH, full, load, log1p, minimum, store
 from agents.schedulers.allocator.channel import Channel
-from agents.schedulers.allocator.workspace import BS, NATS, Active, Workspace
-from agents.schedulers.lanes import LANE_NUMBERS, WIDTH, full, load, log1p, minimum, store
+from agents.schedulers.allocator.workspace import BS, NATS, Active, AllocatorArrays
 
 _VALUE_MARGIN = 1.1  # a user that can empty its queue values a subcarrier this much above the best user left waiting
 _OTHER_DIRECTION = 0.6  # and at no less than this share of the other direction's, whose links it must disturb
@@ -15,7 +15,7 @@ _DEPTH = 2.1  # times an equal share of the budget; interference keeps most powe
 
 
 @compiled
-def initialise_prices(channel: Channel, work: Workspace, active: Active) -> None:
+def initialise_prices(channel: Channel, work: AllocatorArrays, active: Active) -> None:
     """Set each user's `value`, and each transmitter's `depth`."""
     users, curves = work.users, work.scratch
     up = _share_band(channel.links, users, curves, active.uplink, True)

@@ -2,15 +2,15 @@
 
 from typing import NamedTuple
 
-from agents.compiled import compiled
+from agents.jit.compiled import compiled
+from agents.jit.simd import Lanes, log1p, maximum, minimum, sqrt, where
 from agents.schedulers.allocator.channel import MIN_SNR
-from agents.schedulers.lanes import Lanes, log1p, maximum, minimum, sqrt, where
 
 UNPRICED = 1e8  # a water level so high that power is free
 _LARGEST_RATIO = 1e8  # of two partners' values; it keeps the squares below within a float32
 
 
-class Link(NamedTuple):
+class LinkVectors(NamedTuple):
     """One direction of a subcarrier. Each field is lanes or a number."""
 
     snr: Lanes
@@ -30,7 +30,7 @@ def solve_single(snr: Lanes, level: Lanes, max_sinr: Lanes) -> tuple[Lanes, Lane
 
 
 @compiled
-def solve_pair(up: Link, down: Link) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def solve_pair(up: LinkVectors, down: LinkVectors) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Both powers, then both rates in nats, near the largest sum of value x rate less the price of the power.
 
     Each link sends what is worth the harm to its partner, or more while the partner stays at its ceiling.
@@ -56,7 +56,7 @@ def solve_pair(up: Link, down: Link) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 
 
 @compiled
-def _stationary_power(link: Link, partners_value: Lanes) -> Lanes:
+def _stationary_power(link: LinkVectors, partners_value: Lanes) -> Lanes:
     """The best power x where both SINRs are high: the root of 1/x - partners_value / (x + 1/leak) = 1/level."""
     knee = 1.0 / maximum(link.leak, MIN_SNR)
     b, c = knee + (partners_value - 1.0) * link.level, knee * link.level
@@ -65,12 +65,12 @@ def _stationary_power(link: Link, partners_value: Lanes) -> Lanes:
 
 
 @compiled
-def _at_both_ceilings(up_cap: Lanes, down_cap: Lanes, up: Link, down: Link) -> Lanes:
+def _at_both_ceilings(up_cap: Lanes, down_cap: Lanes, up: LinkVectors, down: LinkVectors) -> Lanes:
     """The uplink power at which both links just reach their ceilings, or the whole budget if there is none."""
     margin = 1.0 - (up_cap * up.leak) * (down_cap * down.leak)
     return where(margin > 0.0, up_cap * (1.0 + down_cap * down.leak) / margin, 1.0)
 
 
 @compiled
-def _limited(power: Lanes, link: Link, floor: Lanes, at_ceiling: Lanes) -> Lanes:
+def _limited(power: Lanes, link: LinkVectors, floor: Lanes, at_ceiling: Lanes) -> Lanes:
     return maximum(minimum(minimum(power, link.level - floor), minimum(link.max_power, at_ceiling)), 0.0)

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from agents.compiled import compiled
+from agents.jit.compiled import compiled
+from agents.jit.simd import WIDTH, expm1, load, log1p, maximum, minimum, store
 from agents.schedulers.allocator.budgets import spread_budget
 from agents.schedulers.allocator.channel import MIN_SNR, Channel, inter_node_row, self_interference_row
-from agents.schedulers.allocator.pair import UNPRICED, Link, solve_pair
+from agents.schedulers.allocator.pair import UNPRICED, LinkVectors, solve_pair
 from agents.schedulers.allocator.workspace import (
     BS,
     LEAK,
+    LEVEL,
     MAX_POWER,
     MAX_SINR,
     NATS,
@@ -20,9 +22,8 @@ from agents.schedulers.allocator.workspace import (
     USER,
     WEIGHT,
     Active,
-    Workspace,
+    AllocatorArrays,
 )
-from agents.schedulers.lanes import WIDTH, expm1, full, load, log1p, maximum, minimum, store
 from agents.schedulers.radio import DOWN, UP
 
 _FIT_ROUNDS = 2
@@ -30,10 +31,12 @@ _TINY = 1e-30
 
 
 @compiled
-def fit_powers(channel: Channel, work: Workspace, active: Active) -> None:
+def fit_powers(channel: Channel, work: AllocatorArrays, active: Active) -> None:
     """Each round gives every link a most power and a target rate, and solves each subcarrier within those."""
     users, plan = work.users, work.plan
     _gather_links(channel, users, plan)
+    if active.priced:
+        _price_links(work.costs, plan)
     for _ in range(_FIT_ROUNDS):
         for user in active.everyone:
             users[user].nats = users[user].spare_nats = _TINY
@@ -61,6 +64,17 @@ def _gather_links(channel: Channel, users: np.ndarray, plan: np.ndarray) -> None
         for direction, user in ((UP, m), (DOWN, n)):
             plan[SNR, direction, k] = 0.0 if user == NOBODY else channel.snr[user, k]
             plan[WEIGHT, direction, k], plan[MAX_SINR, direction, k] = users[user].weight, users[user].max_sinr
+            plan[LEVEL, direction, k] = UNPRICED
+
+
+@compiled
+def _price_links(costs: np.ndarray, plan: np.ndarray) -> None:
+    """The budgets are kept through MAX_POWER, so only an interference price lowers a level."""
+    for direction in (UP, DOWN):
+        for k in range(plan.shape[2]):
+            user = int(plan[USER, direction, k])
+            if user != NOBODY:
+                plan[LEVEL, direction, k] = 1 / (1 / UNPRICED + costs[user, k] / plan[WEIGHT, direction, k])
 
 
 @compiled
@@ -95,12 +109,12 @@ def _set_targets(users: np.ndarray, plan: np.ndarray) -> None:
 
 
 @compiled
-def _link(plan: np.ndarray, direction: int, k: int) -> Link:
-    return Link(
+def _link(plan: np.ndarray, direction: int, k: int) -> LinkVectors:
+    return LinkVectors(
         load(plan, (SNR, direction, k)),
         load(plan, (LEAK, direction, k)),
         load(plan, (WEIGHT, direction, k)),
-        full(UNPRICED),
+        load(plan, (LEVEL, direction, k)),
         load(plan, (MAX_POWER, direction, k)),
         expm1(load(plan, (TARGET_NATS, direction, k))),
     )

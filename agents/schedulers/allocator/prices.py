@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from agents.compiled import compiled
+from agents.jit.compiled import compiled
+from agents.jit.simd import WIDTH, Lanes, full, load, maximum, minimum, store, total, where
 from agents.schedulers.allocator.active import FULL_BUFFER_NATS
 from agents.schedulers.allocator.channel import Channel, inter_node_row, self_interference_row
-from agents.schedulers.allocator.pair import Link, solve_pair, solve_single
-from agents.schedulers.allocator.workspace import BS, NATS, NOBODY, POWER, Active, Workspace
-from agents.schedulers.lanes import WIDTH, Lanes, full, load, maximum, minimum, store, total, where
+from agents.schedulers.allocator.pair import LinkVectors, solve_pair, solve_single
+from agents.schedulers.allocator.workspace import BS, NATS, NOBODY, POWER, Active, AllocatorArrays
 from agents.schedulers.radio import DOWN, UP
 
 _ROUNDS = 3
@@ -26,7 +26,7 @@ _MAX_DEPTH = 5.0
 
 
 @compiled
-def update_prices(channel: Channel, work: Workspace, active: Active) -> None:
+def update_prices(channel: Channel, work: AllocatorArrays, active: Active) -> None:
     rounds = _ROUNDS_WITH_FULL_BUFFERS
     for user in active.everyone:
         if work.users[user].need < FULL_BUFFER_NATS:
@@ -50,15 +50,17 @@ def set_levels(links: np.ndarray, users: np.ndarray, active: Active) -> float:
 
 
 @compiled
-def solve_options(channel: Channel, work: Workspace, active: Active, k: int, bs_price: float) -> Lanes:
+def solve_options(channel: Channel, work: AllocatorArrays, active: Active, k: int, bs_price: float) -> Lanes:
     """Solve every option on the subcarriers from k on. Returns the largest Lagrangian on each."""
     users, solutions, snr, best = work.users, work.solutions, channel.snr, full(0.0)
     for option, user in enumerate(active.everyone):
         own, direction = users[user], UP if option < len(active.uplink) else DOWN
-        power, nats = solve_single(load(snr, (user, k)), own.level, own.max_sinr)
+        power, nats = solve_single(load(snr, (user, k)), _level(work, active, user, k), full(own.max_sinr))
         _store_solution(solutions, option, direction, k, power, nats)
         _store_solution(solutions, option, 1 - direction, k, full(0.0), full(0.0))
         lagrangian = own.value * (nats - power * (1 / own.level))
+        if active.priced:
+            lagrangian = lagrangian - power * load(work.costs, (user, k))
         store(work.lagrangian, (option, 0), lagrangian)
         best = maximum(best, lagrangian)
     self_interference = load(snr, (self_interference_row(channel), k))
@@ -66,11 +68,14 @@ def solve_options(channel: Channel, work: Workspace, active: Active, k: int, bs_
         m, n = work.options[option, UP], work.options[option, DOWN]
         up, down, inter_node = users[m], users[n], load(snr, (inter_node_row(channel, m, n), k))
         p, q, up_nats, down_nats = solve_pair(
-            _link(up, load(snr, (m, k)), inter_node), _link(down, load(snr, (n, k)), self_interference)
+            _link(up, load(snr, (m, k)), inter_node, _level(work, active, m, k)),
+            _link(down, load(snr, (n, k)), self_interference, _level(work, active, n, k)),
         )
         _store_solution(solutions, option, UP, k, p, up_nats)
         _store_solution(solutions, option, DOWN, k, q, down_nats)
         lagrangian = up.value * (up_nats - p * (1 / up.level)) + down.value * down_nats - bs_price * q
+        if active.priced:
+            lagrangian = lagrangian - p * load(work.costs, (m, k)) - q * load(work.costs, (n, k))
         lagrangian = where(minimum(p, q) > 0.0, lagrangian, 0.0)
         store(work.lagrangian, (option, 0), lagrangian)
         best = maximum(best, lagrangian)
@@ -78,8 +83,17 @@ def solve_options(channel: Channel, work: Workspace, active: Active, k: int, bs_
 
 
 @compiled
-def _link(own: np.recarray, snr: Lanes, leak: Lanes) -> Link:
-    return Link(snr, leak, full(own.value), full(own.level), full(1.0), full(own.max_sinr))
+def _level(work: AllocatorArrays, active: Active, user: int, k: int) -> Lanes:
+    """A user's water level on each subcarrier. An interference price adds to the price of the budget, and lowers it."""
+    own = work.users[user]
+    if active.priced:
+        return 1.0 / (1 / own.level + load(work.costs, (user, k)) * (1 / own.value))
+    return full(own.level)
+
+
+@compiled
+def _link(own: np.recarray, snr: Lanes, leak: Lanes, level: Lanes) -> LinkVectors:
+    return LinkVectors(snr, leak, full(own.value), level, full(1.0), full(own.max_sinr))
 
 
 @compiled
@@ -89,7 +103,7 @@ def _store_solution(solutions: np.ndarray, option: int, direction: int, k: int, 
 
 
 @compiled
-def _sum_demand(channel: Channel, work: Workspace, active: Active, smoothing: float) -> None:
+def _sum_demand(channel: Channel, work: AllocatorArrays, active: Active, smoothing: float) -> None:
     """Each user's POWER and NATS, in `scratch`, where a subcarrier is shared among its nearly best options."""
     sums, lagrangian, bs_price = work.scratch, work.lagrangian, set_levels(channel.links, work.users, active)
     for field in (POWER, NATS):

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.compiled import allocating, record
-from agents.schedulers.lanes import WIDTH
+from agents.jit.compiled import allocating, record
+from agents.jit.simd import WIDTH
 
 NOBODY = -1  # as a user, the last record
 BS = -1  # that record also holds the BS's depth and power
-POWER, NATS, USER, SNR, LEAK, WEIGHT, MAX_POWER, MAX_SINR, SPARE_NATS, TARGET_NATS = range(10)  # fields of `plan`
+POWER, NATS, USER, SNR, LEAK, WEIGHT, LEVEL, MAX_POWER, MAX_SINR, SPARE_NATS, TARGET_NATS = range(11)  # of `plan`
 
 RECORD = record(
     floats=(
@@ -30,7 +30,7 @@ RECORD = record(
 )
 
 
-class Workspace(NamedTuple):
+class AllocatorArrays(NamedTuple):
     """An option is an uplink user with a downlink user. The first options are each active user with nobody."""
 
     users: np.ndarray  # (M + N + 1,) of RECORD
@@ -39,7 +39,8 @@ class Workspace(NamedTuple):
     lagrangian: np.ndarray  # (options, WIDTH): value x nats less the price of the power, on one block of subcarriers
     scratch: np.ndarray  # (M + N + 1, 2, padded K), for each step's own use
     chosen: np.ndarray  # (padded K,), each subcarrier's option
-    plan: np.ndarray  # (10, 2, padded K): the links of the chosen options
+    plan: np.ndarray  # (11, 2, padded K): the links of the chosen options
+    costs: np.ndarray  # (M + N, padded K): the interference price of the whole budget on each user's links
 
 
 class Active(NamedTuple):
@@ -49,13 +50,14 @@ class Active(NamedTuple):
     uplink: np.ndarray
     downlink: np.ndarray
     options: int
+    priced: bool  # whether any of their links has an interference price; if not, `costs` is not read
 
 
 @allocating
-def workspace(users: int, links: int, subcarriers: int) -> tuple[Workspace, np.ndarray]:
+def workspace(users: int, links: int, subcarriers: int) -> tuple[AllocatorArrays, np.ndarray]:
     """With an array for the indices of the active users."""
     padded = -(-subcarriers // WIDTH) * WIDTH
-    work = Workspace(
+    work = AllocatorArrays(
         np.zeros(users + 1, RECORD),
         np.empty((links, 2), np.intp),
         np.empty((links, 2, 2, padded), np.float32),
@@ -63,5 +65,6 @@ def workspace(users: int, links: int, subcarriers: int) -> tuple[Workspace, np.n
         np.empty((users + 1, 2, padded), np.float32),
         np.empty(padded, np.float32),
         np.empty((TARGET_NATS + 1, 2, padded), np.float32),
+        np.zeros((users, padded), np.float32),
     )
     return work, np.empty(users, np.intp)

@@ -62,7 +62,7 @@ def test_every_output_is_written(command):
     assert Path("a/r.json").read_text() == Path("run/results.json").read_text()
     mean = scores("a/r.json")["dual_cccp"]["weighted_mbps"]["mean"]
     for text in (out, Path("r.md").read_text(), Path("r.tex").read_text()):
-        assert f" {mean:.2f} " in text
+        assert any(f" {mean:.{decimals}f} " in text for decimals in range(3))
     assert all("format_version" in Path(name).read_text() for name in ("r.csv", "r.md", "r.tex", "run/evaluation.json"))
     assert all(code_digest() in Path(name).read_text() for name in ("r.csv", "r.md", "r.tex", "a/r.json"))
     assert Path("r.pdf").read_bytes().startswith(b"%PDF")
@@ -71,7 +71,7 @@ def test_every_output_is_written(command):
 
 
 def test_all_accounts_for_every_agent(command):
-    status, out, _ = command("--agent all --episodes 1 --set episode_steps=1 --json all.json")
+    status, out, _ = command("--agent all --episodes 1 --set episode_steps=1 --json all.json --details")
     document = json.loads(Path("all.json").read_text())
     assert status == 0
     assert sorted([*document["agents"], *document["skipped"]]) == sorted(CATALOGUE)
@@ -277,3 +277,17 @@ def test_a_file_that_another_program_holds_open_loses_nothing(command, monkeypat
     assert "greedy" in out
     assert "greedy" in Path("r.unsaved.csv").read_text()
     assert list(scores("run/results.unsaved.json")) == ["greedy"]
+
+
+def test_a_traffic_file_is_read_as_the_options_say_whether_set_or_swept(command):
+    Path("log.csv").write_text("t,size\n" + "".join(f"{time},500\n" for time in range(0, 200, 2)))
+    line = "--agent edf --scenario xr --episodes 1 --set episode_steps=50 --no-bound"
+    options = "--traffic-columns time_ms=t bytes=2 --traffic-direction"
+    assert command(f"{line} --traffic log.csv {options} downlink --out run")[0] == 0
+    document = json.loads(Path("run/results.json").read_text())
+    assert document["traffic_load_mbps"] == pytest.approx([0] * 6 + [2] * 6)
+    assert document["agents"]["edf"]["uplink_goodput_mbps"]["mean"] == 0
+    assert "traffic file was" in command(f"{line} --traffic log.csv {options} uplink --out run --resume")[2]
+    assert command(f"{line} --sweep traffic=video,log.csv {options} downlink --json r.json")[0] == 0
+    assert json.loads(Path("r.json").read_text())["sweep"]["points"][1]["per_user"] == document["per_user"]
+    assert "Add --traffic" in command(f"{line} {options} uplink")[2]

@@ -19,11 +19,11 @@ from agents.cli.evaluate import main as evaluate_main
 from agents.cli.train import main
 from agents.evaluation.run import evaluate
 from agents.registry import PRETRAINED
-from agents.training import loop
-from agents.training.folder import RunFolder
+from agents.training.algorithms.validation import Validation
+from agents.training.run import loop
+from agents.training.run.folder import RunFolder
 from agents.training.settings import DEFAULTS, Settings
 from agents.training.task import open_task
-from agents.training.validation import Validation
 
 ROOT = Path(__file__).parents[3]
 SMALL = {"num_uplink_users": 2, "num_downlink_users": 2, "num_subcarriers": 4}
@@ -237,6 +237,7 @@ def test_a_channel_file_is_split_and_must_stay_the_same(flags, capsys):
         ("", ["--demonstrations", "x.npz"], "for --algo imitation"),
         ("learning_rat = 0.1", [], "Did you mean 'learning_rate'"),
         ("set = 3", [], "set must be a table"),
+        ("", ["--traffic-device", "a"], "Add --traffic"),
         ('channel_model = "os:abort"', [], "Unknown training setting 'channel_model'"),
         ('algo = "ppo_mlp"\nmix = ["paper", "large"]', [], "one size of cell"),
     ],
@@ -246,3 +247,25 @@ def test_a_mistake_gets_one_message_and_makes_no_folder(config, extra, message, 
     assert main([*flags, "--out", "run", *extra]) == 2
     assert message in capsys.readouterr().err
     assert not Path("run").exists()
+
+
+def test_a_capture_is_read_as_the_config_says_in_training_resuming_and_scoring(flags, capsys):
+    rows = "".join(f"{step // 4 * 100},a,b,125\n{step // 4 * 100},b,a,1250\n" for step in range(40))
+    Path("capture.csv").write_text(f"t,Source,Destination,size\n{rows}")
+    Path("short.toml").write_text(
+        'scenario = "xr"\ntraffic = "capture.csv"\ntraffic_columns = { time_ms = "t", bytes = 4 }\n'
+        'traffic_device = "a"\nsteps = 40\nbatch = 2\npopulation = 2\ncheckpoints = 1\nvalidation_slots = 10\n'
+        "set = { num_uplink_users = 2, num_downlink_users = 2, num_subcarriers = 4, episode_steps = 10 }"
+    )
+    assert main([*flags, "--traffic-direction", "downlink", "--out", "run"]) == 0
+    assert main(["--out", "run", "--resume", "--traffic-device", "b"]) == 2
+    assert "traffic_device was 'a' and is now 'b'" in capsys.readouterr().err
+    assert main(["--out", "run", "--resume", "--steps", "80", "--traffic-columns", "bytes=4", "time_ms=t"]) == 0
+    trained = "".join(capsys.readouterr())
+    advice = shlex.split(trained.partition("Score it with: python evaluate.py")[2])
+    advice[advice.index("A_FILE_NOT_TRAINED_ON")] = "capture.csv"
+    assert evaluate_main([*advice, "--episodes", "2"]) == 0
+    for said in (trained, "".join(capsys.readouterr())):
+        said = " ".join(said.split())
+        assert said.count("0 Mbit/s for each uplink user, and 0.4 Mbit/s for each downlink user") == 1
+        assert said.count("coarse beside a slot of 1 ms") == 1

@@ -1,10 +1,12 @@
 import itertools
 import re
+import threading
 
+import numba
 import pytest
 
 import agents
-from agents.display.progress import Progress
+from agents.display.progress import Progress, announcing_compilation
 
 
 @pytest.fixture
@@ -55,3 +57,28 @@ def test_a_terminal_gets_a_bar_and_its_cursor_back(slow_clock, monkeypatch, caps
     errors = capsys.readouterr().err
     assert "3 of 10 slots" in errors
     assert errors.rindex("\x1b[?25h") > errors.rindex("\x1b[?25l")
+
+
+def compile_two_functions():
+    with announcing_compilation():
+        inner = numba.njit(lambda x: x)
+        numba.njit(lambda x: inner(x))(1)
+        inner(1.5)
+
+
+def test_a_log_gets_one_line_about_compiling(capsys):
+    compile_two_functions()
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("Compiling.")
+
+
+def test_a_terminal_gets_a_clock_whose_thread_ends_with_the_block(monkeypatch, capsys):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("rich.console.Console.is_terminal", True)
+    before = threading.enumerate()
+    compile_two_functions()
+    assert all(thread.done.is_set() for thread in set(threading.enumerate()) - set(before))
+    errors = capsys.readouterr().err
+    assert errors.count("Compiling.") == 1
+    assert "0:00:0" in errors
+    assert errors.count("\x1b[?25l") == errors.count("\x1b[?25h") == 1

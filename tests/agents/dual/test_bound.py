@@ -5,8 +5,8 @@ import pytest
 
 import agents
 import fd_env
-from agents.dual.bound import dual_bound
-from agents.dual.cell import Cell
+from agents.dual.paper.problem import ScaledProblem
+from agents.dual.uncapped.bound import dual_bound
 
 GRID = np.append(0, np.geomspace(1e-11, 1, 500))
 
@@ -21,7 +21,9 @@ def test_it_lies_just_above_a_grid_search(decades):
         rates = weights[0] * np.log1p(up * p / (1 + si * q)) + weights[1] * np.log1p(down * q / (1 + cross * p))
         searched = (rates - prices[0] * p - prices[1] * q).max() + prices.sum()
         gains = np.full((1, 1), up), np.full((1, 1), down), np.full(1, si), np.full((1, 1, 1), cross)
-        bound = dual_bound(Cell(*gains, weights[:1], weights[1:], 1.0, 0.0), prices, np.zeros((1, 2), int), 1e-6)
+        bound = dual_bound(
+            ScaledProblem(*gains, weights[:1], weights[1:], 1.0, 0.0), prices, np.zeros((1, 2), int), 1e-6
+        )
         assert searched <= bound <= searched + 3e-3
 
 

@@ -11,10 +11,10 @@ import pytest
 import agents
 import fd_env
 from agents.dual.capped.bound import dual_bound
-from agents.dual.capped.limits import ceilings, limited
+from agents.dual.capped.constraints import ceilings, limited
 from agents.dual.capped.options import start_pricing
-from agents.dual.cell import arrays
-from agents.registry import CATALOGUE
+from agents.dual.paper.problem import arrays
+from agents.registry import CATALOGUE, skip_reason
 from benchmarks import radio_yardstick
 from benchmarks.solver import draw_radio, with_backlogs
 
@@ -192,7 +192,10 @@ def test_half_duplex_keeps_to_one_direction_a_subcarrier():
         assert agents.make("half_duplex").allocate(problem).full_duplex_share == 0
 
 
-@pytest.mark.parametrize("name", [name for name in CATALOGUE if name != "exhaustive"])
+FOR_ONE_CELL = [name for name in CATALOGUE if skip_reason(name, fd_env.Scenario()) != "it is for networks"]
+
+
+@pytest.mark.parametrize("name", [name for name in FOR_ONE_CELL if name != "exhaustive"])
 def test_every_agent_is_feasible_and_below_the_bound(name):
     rng = np.random.default_rng(24)
     for settings, backlogs in itertools.product(KINDS.values(), (False, True)):

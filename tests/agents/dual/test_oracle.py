@@ -6,7 +6,7 @@ import pytest
 
 import agents
 import fd_env
-from agents.dual.plain import subgradient_step
+from agents.dual.paper.subgradient import subgradient_step
 from benchmarks.solver import draw_radio
 
 ORACLE = agents.make("dual_cccp")

@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 import agents
-from agents.evaluation import decisions, scoring
-from agents.evaluation.objectives import throughput
+from agents.evaluation.objectives import base as throughput
+from agents.evaluation.play import decisions, scoring
 from agents.evaluation.run import evaluate
-from agents.streams import Stream, stream_seed
+from agents.seeds import Stream, stream_seed
 from fd_env import InputError
 
 
@@ -139,7 +139,7 @@ def test_one_failing_seed_fails_its_row(sample, small):
 
 def test_all_skips_with_a_reason_what_a_name_refuses(monkeypatch, sample):
     catalogue = {name: agents.registry.CATALOGUE[name] for name in ("greedy", "exhaustive", "dual_predicted")}
-    monkeypatch.setattr("agents.evaluation.lineup.CATALOGUE", catalogue)
+    monkeypatch.setattr("agents.evaluation.setup.lineup.CATALOGUE", catalogue)
     [point] = evaluate(["all", f"mine={sample('First')}"], overrides={"episode_steps": 1}, episodes=1).points
     assert list(point.summary) == ["greedy", "mine"]
     assert set(point.skipped) == {"exhaustive", "dual_predicted"}

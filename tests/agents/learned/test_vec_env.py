@@ -18,7 +18,7 @@ ID = "fd_env:FullDuplexOFDMA-v0"
 
 
 def both(fields, mode="NextStep", single=None, batched=lambda envs: envs):
-    reference = make_vec_env(lambda: (single or (lambda env: env))(gym.make(ID, **fields)), 3)
+    reference = make_vec_env(lambda: gym.make(ID, **fields), 3, wrapper_class=single)
     adapter = VecEnvAdapter(batched(gym.make_vec(ID, 3, autoreset_mode=mode, **fields)))
     for envs in (adapter, reference):
         envs.seed(10)
@@ -67,6 +67,44 @@ def test_it_takes_gymnasiums_vector_wrappers(small):
     assert_same_episodes(adapter, reference)
     assert adapter.env_is_wrapped(vector.TransformReward) == [True] * 3
     assert adapter.env_is_wrapped(gym.wrappers.TimeLimit, 0) == [False]
+
+
+class Twice(VectorWrapper):
+    """Repeats each action, and pays a hundredth of the second slot's reward, in the same array."""
+
+    def step(self, actions):
+        self.env.step(actions)
+        outcome = self.env.step(actions)
+        outcome[1][:] /= 100
+        return outcome
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("cell", [{"scenario": "pico"}, {"scenario": "hall", "num_cells": 2}])
+def test_returns_and_lengths_are_those_beneath_the_wrappers(cell, mode, small):
+    fields = small | cell | {"episode_steps": 4}
+    bare = gym.make_vec(ID, 4, **fields)
+    adapter = VecEnvAdapter(Twice(gym.make_vec(ID, 4, autoreset_mode=mode, **fields)))
+    adapter.seed(3)
+    adapter.reset()
+    bare.reset(seed=[3, 4, 5, 6])
+    bare.action_space.seed(0)
+    for _ in range(2):
+        actions = bare.action_space.sample()
+        returns = sum(bare.step(actions)[1] for _ in range(4))
+        infos = [adapter.step(actions)[3] for _ in range(2)][-1]
+        assert [info["episode"]["r"] for info in infos] == pytest.approx(returns, abs=1e-6)
+        assert [info["episode"]["l"] for info in infos] == [4] * 4
+        bare.reset()
+
+
+def test_ppo_learns_on_a_batch_of_networks(small):
+    adapter = VecEnvAdapter(gym.make_vec(ID, 4, **small | {"scenario": "hall", "num_cells": 2}))
+    model = PPO("MlpPolicy", adapter, n_steps=6, batch_size=24, n_epochs=1, seed=0).learn(24)
+    returns = [episode["r"] for episode in model.ep_info_buffer]
+    assert len(set(returns)) == 4
+    assert returns[::2] == returns[1::2]  # the cells of a network share their reward
+    assert [problem.neighbours.cell for problem in adapter.get_attr("problem")] == [0, 1, 0, 1]
 
 
 @pytest.mark.parametrize(

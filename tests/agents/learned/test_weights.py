@@ -7,10 +7,10 @@ from safetensors.torch import save_file
 
 import agents
 import fd_env
-from agents.learned.weights import read_weights
+from agents.learned.weights import WeightsFile, read_weights, write_weights
 from agents.registry import CATALOGUE, PRETRAINED
 from agents.training.settings import Settings
-from benchmarks.networks import weakened
+from benchmarks.pretrained import weakened
 from fd_env.files import read_toml
 
 
@@ -47,14 +47,15 @@ def test_direct_runs_on_a_size_that_it_never_saw(draw, mbps):
 
 def test_the_pretrained_files_are_small_and_come_with_their_commands():
     files = list(PRETRAINED.glob("*.safetensors"))
-    assert len(files) == sum(entry.source.endswith(".safetensors") for entry in CATALOGUE.values())
+    assert {file.stem for file in files} == {name for name, entry in CATALOGUE.items() if "pretrained" in entry.summary}
     assert sum(file.stat().st_size for file in files) < 2e6
     for file in files:
         header = read_weights(file).header
         assert header["command"] in file.with_suffix(".toml").read_text()
-        settings, on_traffic = {"network": "parallel"} | header["settings"], file.stem == "learned_priority"
+        settings = {"network": "parallel"} | header["settings"]
+        kind = file.stem == "learned_priority", file.stem == "learned_prices"
         config = read_toml(file.with_suffix(".toml")) | {"threads": settings["threads"]}
-        assert Settings.of(settings, on_traffic) == Settings.of(config, on_traffic)
+        assert Settings.of(settings, *kind) == Settings.of(config, *kind)
 
 
 def test_a_policy_calls_no_solver(monkeypatch, draw, mbps):
@@ -69,8 +70,10 @@ def test_a_policy_calls_no_solver(monkeypatch, draw, mbps):
         (lambda file: torch.save({"a": torch.ones(1)}, file), "not a weights file"),
         (lambda file: save_file({"a": torch.ones(1)}, file), "not a weights file"),
         (lambda file: save_file({}, file, {"fd-ofdma": json.dumps({"format_version": 2})}), "Upgrade fd-ofdma"),
+        (lambda file: write_weights(file, WeightsFile({"kind": "tree"}, {}, {}, {})), "unknown kind 'tree'"),
+        (lambda file: write_weights(file, WeightsFile({"kind": "mlp"}, {}, {}, {})), "damaged"),
     ],
-    ids=["cut off", "a pickle", "someone else's", "from the future"],
+    ids=["cut off", "a pickle", "someone else's", "from the future", "of a later kind", "empty"],
 )
 def test_a_bad_file_is_explained(write, message, tmp_path):
     write(tmp_path / "best.safetensors")

@@ -19,8 +19,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 import agents
 import fd_env
 from agents import Policy
-from agents.evaluation.copies import pack
 from agents.plugins.objects import adopt
+from agents.plugins.pickling import pack
 from agents.wrappers import PriorityAction
 from fd_env.wrappers import DictAction, DictObservation, DiscreteAction
 

@@ -13,17 +13,19 @@ from rich.console import Console
 from agents.display import style
 from agents.display.text import for_csv, for_latex
 from agents.evaluation.run import evaluate
+from agents.evaluation.statistics import Estimate
 from agents.reports.documents import to_latex, to_markdown
 from agents.reports.exports import to_csv, to_json
 from agents.reports.plots import draw
+from agents.reports.tables import _cell
 from agents.reports.terminal import print_report
 
 AWKWARD = r"_a$\x{$|*b*[red]<i>&%#:smile:"
 
 
-def terminal(results, **options):
+def terminal(results, details=False, **options):
     stream = io.TextIOWrapper(io.BytesIO(), options.pop("encoding", "utf-8"))
-    print_report(results, Console(file=stream, color_system=None, **options))
+    print_report(results, Console(file=stream, color_system=None, **options), details)
     stream.seek(0)
     return stream.read()
 
@@ -75,13 +77,12 @@ def test_every_table_says_what_the_bound_is(scenario, phrase, small):
 @pytest.mark.parametrize("scenario", ["paper", "fair"])
 @pytest.mark.parametrize("options", [{"width": 80, "force_terminal": True}, {"width": 20}, {"encoding": "ascii"}])
 def test_the_terminal_never_loses_a_digit(scenario, options, small):
-    overrides = small | {"subcarrier_bandwidth_hz": 1e11}
+    overrides = small | {"subcarrier_bandwidth_hz": 1e11, "noise_dbm": -119}
     results = evaluate(["dual_cccp", f"{'long' * 20}=round_robin"], scenario=scenario, overrides=overrides, episodes=2)
-    text = terminal(results, **options)
+    text = terminal(results, True, **options)
     for row in results.points[0].summary.values():
         for metric in ("weighted_mbps", "uplink_mbps", "downlink_mbps"):
             assert f" {row[metric].mean:.0f}" in text
-        assert f"{row['gap_percent'].half_width:.3f}" in text
     assert "…" not in text
     if "force_terminal" in options:
         assert max(map(len, text.splitlines())) <= 80
@@ -119,8 +120,30 @@ def test_sweep_curves_are_in_order_with_units_and_fixed_colours(small):
 
 def test_a_sweep_ends_with_one_table_of_agents_against_its_values(small):
     results = evaluate(["greedy", "random"], overrides=small, episodes=1, sweep=("bs_power_dbm", [20, 30]))
-    *_, heading, _, low, high = (line.split() for line in terminal(results).splitlines())
+    *_, heading, _, low, high = (line.split() for line in terminal(results, True).splitlines())
     assert heading == ["bs_power_dbm", "Mbit/s", "Mbit/s", "Mbit/s"]
     for row, point in zip((low, high), results.points, strict=True):
         expected = [point.summary[label]["weighted_mbps"].mean for label in results.labels]
         assert list(map(float, row)) == pytest.approx([point.case.value, *expected, point.bound.mean], abs=0.01)
+
+
+@pytest.mark.parametrize("scenario", ["paper", "street", "xr"])
+def test_the_brief_report_is_one_table_and_its_differences_within_80_columns(scenario, small):
+    names = ["dual_cccp", "dual_fixed_weights", "a/runs/folder/of/ordinary/length=random"]
+    results = evaluate(names, scenario=scenario, overrides=small | {"episode_steps": 20}, episodes=3)
+    lines = terminal(results, width=200).splitlines()
+    assert (sum(line.startswith("─") for line in lines), max(map(len, lines)) <= 80) == (2, True)
+    assert any(re.match(f" +{results.points[0].objective.score.heading} +Gap", line) for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "text"),
+    [
+        ((3.996, 13.253), "4 ± 13"),
+        ((62.5249, 0.4312), "62.52 ± 0.43"),
+        ((1.23456, 0.996), "1.2 ± 1.0"),
+        ((1.5, None), "1.500"),
+    ],
+)
+def test_no_more_digits_than_the_interval_supports(estimate, text):
+    assert str(_cell(Estimate(*estimate), 3)) == text

@@ -6,9 +6,9 @@ import pytest
 import agents
 import fd_env
 from agents.schedulers.features import features
-from agents.schedulers.rollout import Rollout, draw_episodes, goodput
+from agents.schedulers.rollout.episodes import Rollout, draw_episodes, goodput
 from agents.schedulers.state import state_of
-from fd_env.source import open_source
+from fd_env.inputs import open_inputs
 
 SEEDS, SLOTS = [3, 8], 40
 
@@ -16,7 +16,7 @@ SEEDS, SLOTS = [3, 8], 40
 def assert_same_as_the_environment(scenario, fields, channels=None):
     """Each of two rules is one policy of the roll-out."""
     fields, rules = fields | {"episode_steps": SLOTS}, [agents.make("tuned_index"), agents.make("mlwdf")]
-    episodes = draw_episodes(open_source(scenario, fields, channels, None), SEEDS)
+    episodes = draw_episodes(open_inputs(scenario, fields, channels, None), SEEDS)
     run, states, rewards = Rollout(episodes, len(rules)), [], []
     for _ in range(SLOTS):
         states.append(run.state)
@@ -33,7 +33,7 @@ def assert_same_as_the_environment(scenario, fields, channels=None):
             np.testing.assert_allclose(features(state)[policy, episode], features(state_of(problem))[0, 0], atol=1e-4)
             _, paid, _, _, info = env.play(rules[policy].allocate(problem))
             assert reward[policy, episode] == pytest.approx(paid, rel=1e-12)
-            offered += info["offered_bits"] @ problem.weights / 1e3 / SLOTS
+            offered += info["offered_bits"] @ problem.weights / (1e3 * problem.slot_ms) / SLOTS
         assert episodes.offered_mbps[episode] == pytest.approx(offered)
 
 
@@ -44,6 +44,9 @@ def assert_same_as_the_environment(scenario, fields, channels=None):
         ("bursty", {"weight_range": (0.5, 2)}),
         ("bursty", {"packet_interval_ms": 0.7, "uplink_delay_budget_ms": 1, "downlink_delay_budget_ms": 25}),
         ("xr", {"duplex_pattern": "DXUF", "csi_delay_slots": 2, "csi_error_db": -20}),
+        ("xr", {"slot_ms": 0.25, "duplex_pattern": "XXXXU", "uplink_delay_budget_ms": 2.5, "packet_interval_ms": 1}),
+        ("xr_nr", {"uplink_max_sinr_db": 5, "downlink_max_sinr_db": None}),
+        ("bursty", {"slot_ms": 2, "fair_window_slots": 7}),
         ("pico", {"traffic": "poisson", "uplink_load_mbps": 1, "num_uplink_users": 2, "num_subcarriers": 19}),
     ],
 )
@@ -56,8 +59,15 @@ def test_so_they_are_with_files_of_channels_and_of_traffic(channel_file, tmp_pat
     assert_same_as_the_environment("xr", {"traffic": tmp_path / "call.csv"}, channel_file)
 
 
+@pytest.mark.parametrize("direction", ["uplink", "downlink"])
+def test_and_with_a_file_for_one_direction(direction, tmp_path):
+    (tmp_path / "call.csv").write_text("time_ms,bytes\n0,900\n0.6,20000\n3,4000\n9,150\n")
+    packets = fd_env.read_traffic(tmp_path / "call.csv", direction=direction)
+    assert_same_as_the_environment("xr", {"traffic": packets, "slot_ms": 0.5})
+
+
 def test_a_policy_sees_nothing_of_packets_that_have_yet_to_arrive():
-    episodes, rule = draw_episodes(open_source("bursty", {}, None, None), SEEDS, SLOTS), agents.make("edf").rule
+    episodes, rule = draw_episodes(open_inputs("bursty", {}, None, None), SEEDS, SLOTS), agents.make("edf").rule
     first, last, bits = episodes.packets
     later = first > 20
     changed = episodes._replace(packets=type(episodes.packets)(first + 2 * later, last + 5 * later, bits * (1 + later)))
@@ -72,10 +82,12 @@ def test_a_policy_sees_nothing_of_packets_that_have_yet_to_arrive():
 
 def test_misuse_is_named():
     with pytest.raises(fd_env.InputError, match="need traffic"):
-        draw_episodes(open_source("pico", {}, None, None), SEEDS)
+        draw_episodes(open_inputs("pico", {}, None, None), SEEDS)
+    with pytest.raises(fd_env.InputError, match="layout is hall"):
+        draw_episodes(open_inputs("xr", {"layout": "hall", "num_cells": 2}, None, None), SEEDS)
     with pytest.raises(fd_env.InputError, match="has 200 slots"):
-        draw_episodes(open_source("xr", {}, None, None), SEEDS, 201)
-    episodes = draw_episodes(open_source("xr", {}, None, None), SEEDS, 1)
+        draw_episodes(open_inputs("xr", {}, None, None), SEEDS, 201)
+    episodes = draw_episodes(open_inputs("xr", {}, None, None), SEEDS, 1)
     with pytest.raises(fd_env.InputError, match="user 0's is NaN"):
         goodput(episodes, lambda state: np.full((1, 2, 12), np.nan))
     run = Rollout(episodes)

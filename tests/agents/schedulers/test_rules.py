@@ -7,12 +7,12 @@ import pytest
 
 import agents
 import fd_env
-from agents.schedulers.index import TunedIndex
-from agents.schedulers.rollout import draw_episodes, goodput
+from agents.schedulers.rollout.episodes import draw_episodes, goodput
+from agents.schedulers.tuned_index import TunedIndex
 from benchmarks import tune_index
-from fd_env.source import open_source
+from fd_env.inputs import open_inputs
 
-RULES = ["max_weight", "mlwdf", "edf", "tuned_index", "dynamic_tdd"]
+RULES = ["max_weight", "mlwdf", "edf", "edf_admission", "pf", "exp_pf", "tuned_index", "dynamic_tdd"]
 
 
 def cell(queues, downlink_weights=1):
@@ -32,6 +32,9 @@ def served(name, problem):
         ("max_weight", [100, 2 * 200, 3 * 900]),
         ("mlwdf", [10 / 10 / 1, 2 * 9 / 10 / 2, 3 * 1 / 5 / 4]),
         ("edf", [1, 2 / 4, 3 / 25]),
+        ("edf_admission", [1, 2 / 4, 3 / 25]),
+        ("pf", [1, 2 / 2, 3 / 4]),
+        ("exp_pf", np.exp(np.log(100) * np.array([0.3, 0.2, -0.5]) / (1 + np.sqrt(np.log(100) * 0.7))) * [1, 1, 3 / 4]),
     ],
 )
 def test_the_classic_rules_follow_their_formulas(name, expected):
@@ -43,9 +46,28 @@ def test_the_classic_rules_follow_their_formulas(name, expected):
     assert np.isfinite(priorities[3])
 
 
-def test_the_index_gives_up_a_packet_that_cannot_be_finished():
-    problem = cell(fd_env.Queues([0, 4100, 4000, 0], head_slots_left=[0, 2, 8, 0]))
-    assert (served("edf", problem), served("tuned_index", problem)) == ((-1, 0), (-1, 1))
+@pytest.mark.parametrize("name", ["edf_admission", "tuned_index"])
+@pytest.mark.parametrize("slot_ms", [1, 0.25])
+def test_admission_gives_up_a_packet_that_cannot_be_finished(name, slot_ms):
+    def with_bits(bits):
+        queues = fd_env.Queues(slot_ms * np.array([0, bits, 4000, 0]), head_slots_left=[0, 2, 9000, 0])
+        return replace(cell(queues), slot_ms=slot_ms)
+
+    assert served("edf", with_bits(4100)) == served(name, with_bits(3900)) == (-1, 0)
+    assert served(name, with_bits(4100)) == (-1, 1)
+
+
+@pytest.mark.parametrize("name", [*RULES, "learned_priority"])
+def test_half_the_slot_at_twice_the_bandwidth_and_rates_changes_no_priority(name):
+    env, agent = fd_env.FullDuplexEnv("bursty"), agents.make(name)
+    env.reset(seed=0)
+    for _ in range(12):
+        env.play(agent.allocate(env.problem))
+    problem = env.problem
+    queues = replace(problem.queues, mean_rate_mbps=2 * problem.queues.mean_rate_mbps)
+    halved = replace(problem, slot_ms=0.5, subcarrier_bandwidth_hz=2 * problem.subcarrier_bandwidth_hz, queues=queues)
+    first, second = (agents.make(name).priorities(each) for each in (problem, halved))
+    assert first / first.max() == pytest.approx(second / second.max())
 
 
 def test_of_two_packets_that_do_not_both_fit_the_index_serves_the_more_valuable():
@@ -88,9 +110,12 @@ def test_a_rule_decides_any_valid_queues(name):
 
 @pytest.mark.parametrize(("scenario", "share"), [("xr", 0.88), ("bursty", 0.7)])
 def test_the_tuned_index_leads_the_other_rules(scenario, share):
-    episodes = draw_episodes(open_source(scenario, {}, None, None), range(12))
+    episodes = draw_episodes(open_inputs(scenario, {}, None, None), range(12))
     shares = {name: goodput(episodes, agents.make(name).rule).mean() / episodes.offered_mbps.mean() for name in RULES}
-    assert shares.pop("tuned_index") > max(share, max(shares.values()) + 0.05)
+    index, admission = shares.pop("tuned_index"), shares.pop("edf_admission")
+    assert index > max(share, admission + 0.01)
+    assert admission > max(shares.values()) + 0.05
+    assert shares["pf"] < shares["exp_pf"]
 
 
 def test_tuning_moves_a_spoilt_coefficient_back(monkeypatch):
@@ -99,3 +124,24 @@ def test_tuning_moves_a_spoilt_coefficient_back(monkeypatch):
     agent = TunedIndex()
     agent.coefficients = agent.coefficients._replace(progress=-1.0)
     assert tune_index.tune(agent, generations=3, seed=0).progress > -0.9
+
+
+@pytest.mark.parametrize("name", [*RULES, "learned_priority"])
+def test_each_cell_of_a_network_can_run_one(name):
+    env, delivered = fd_env.NetworkEnv("xr", layout="hall", num_cells=2, downlink_load_mbps=5, uplink_load_mbps=2), 0
+    env.reset(seed=0)
+    cells = [agents.make(name) for _ in env.agents]
+    for _ in range(12):
+        delivered += env.play([agent.allocate(each) for agent, each in zip(cells, env.problems, strict=True)])[1][
+            "cell_0"
+        ]
+    assert delivered > 0
+
+
+@pytest.mark.parametrize("name", ["tuned_index", "learned_priority"])
+def test_shorter_slots_deliver_as_much(name):
+    def mbps(slot_ms):
+        inputs = open_inputs("xr", {"slot_ms": slot_ms, "episode_steps": round(100 / slot_ms)}, None, None)
+        return goodput(draw_episodes(inputs, range(6)), agents.make(name).rule).mean()
+
+    assert [mbps(0.5), mbps(0.25)] == pytest.approx([mbps(1)] * 2, rel=0.025)

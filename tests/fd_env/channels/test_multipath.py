@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from fd_env import ChannelModel, Drop, FullDuplexEnv, FullDuplexVectorEnv, Gains, InputError, slots
+from fd_env import ChannelModel, Drop, FullDuplexEnv, FullDuplexVectorEnv, Gains, InputError
 from fd_env.channels.multipath import Multipath
 from fd_env.gains import pack
+from fd_env.simulation import slots
 
 P_VALUE = 1e-3
 DELAY = np.array([0, 0.3819, 0.4025, 0.5868, 0.461, 0.5375, 0.6708, 0.575, 0.7618, 1.5375, 1.8978, 2.2242])

@@ -48,8 +48,8 @@ def test_each_draw_follows_its_formula(formulas, bs_height_m, rician_db, ground_
     scenario = load_scenario(formulas.__name__, carrier_hz=ghz * 1e9, num_uplink_users=60, num_downlink_users=60)
     rng = np.random.default_rng(0)
     for x in ground_m:
-        drops = [Links(scenario, np.full(scenario.size.links, float(x)), rng) for _ in range(12)]
-        draws = np.array([[links.loss_db(), *links.multipath()] for links in drops])
+        drops = [Links.of_cell(scenario, np.full(scenario.size.links, float(x)), rng) for _ in range(12)]
+        draws = np.array([[links.loss_db(), *links.multipath(scenario.size.users)] for links in drops])
         for rows, height_m in ((slice(120), bs_height_m), (slice(121, 1000), 1.5)):
             loss_db, direct, _, spread_s = draws[..., rows].swapaxes(0, 1).reshape(4, -1)
             (chance, *conditions), los = formulas(max(x, 1), height_m, ghz), direct > 0
@@ -63,8 +63,10 @@ def test_each_draw_follows_its_formula(formulas, bs_height_m, rician_db, ground_
 
 def test_links_and_their_draws_are_independent():
     scenario, rng = load_scenario("office", num_uplink_users=3, num_downlink_users=2), np.random.default_rng(0)
-    drops = [Links(scenario, np.full(12, 3.0), rng) for _ in range(1000)]
-    draws = np.delete([[links.loss_db(), *links.multipath()] for links in drops], 5, axis=-1).reshape(1000, -1)
+    drops = [Links.of_cell(scenario, np.full(12, 3.0), rng) for _ in range(1000)]
+    draws = np.delete(
+        [[links.loss_db(), *links.multipath(scenario.size.users)] for links in drops], 5, axis=-1
+    ).reshape(1000, -1)
     assert abs(np.corrcoef(draws.T) - np.eye(44)).max() < 0.14
 
 

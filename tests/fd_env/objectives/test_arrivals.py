@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 from fd_env import FullDuplexEnv, InputError
-from fd_env.objectives.arrivals import MODELS
-from fd_env.source import open_source
+from fd_env.inputs import open_inputs
+from fd_env.objectives.traffic.arrivals import MODELS
 
 
 def packets(scenario, slots, seed=0, pieces=1, **overrides):
-    source = open_source(scenario, overrides, None, None)
+    source = open_inputs(scenario, overrides, None, None)
     model = MODELS[source.scenario.traffic](source, np.random.default_rng(seed))
     parts = [model.before(slots * (piece + 1) // pieces) for piece in range(pieces)]
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
@@ -59,14 +59,14 @@ def test_every_user_loops_a_file_from_an_offset_of_its_own(tmp_path):
 @pytest.mark.filterwarnings("ignore:Counting from 0")
 def test_a_user_column_keeps_each_packets_user_and_slot(tmp_path):
     file = tmp_path / "cell.csv"
-    file.write_text("time_s,bytes,user\n0,100,0\n0.003,200,7\n0.029,300,0\n")
+    file.write_text("time_s,bytes,user\n0,100,0\n0.003,200,7\n0.029,300,0\n0.030,50,1\n")  # it loops after 40 ms
     env = FullDuplexEnv("xr", traffic=file, episode_steps=40, downlink_delay_budget_ms=5)
     env.reset(seed=0)
     rows = []
     for _ in range(40):
         rows += env.arrivals.tolist()
         env.step(env.action_space.low)
-    assert rows == [[0, 9, 0, 800], [3, 7, 7, 1600], [29, 38, 0, 2400]]
+    assert rows == [[0, 9, 0, 800], [3, 7, 7, 1600], [29, 38, 0, 2400], [30, 39, 1, 400]]
 
 
 @pytest.mark.parametrize(
@@ -77,3 +77,15 @@ def test_a_file_that_does_not_suit_the_settings_is_refused(tmp_path, arguments, 
     file.write_text("time_s,bytes,user\n0,100,0\n0.003,200,7\n")
     with pytest.raises(InputError, match=message):
         FullDuplexEnv("xr", traffic=file, **arguments)
+
+
+@pytest.mark.filterwarnings("ignore:Counting from 0")
+@pytest.mark.parametrize(("length_ms", "warm_up_slots"), [(70, 0), (150, 0), (290, 0), (490, 0), (400, 0), (400, 120)])
+def test_episodes_offer_the_load_of_a_file_that_ends_in_a_burst(length_ms, warm_up_slots, tmp_path):
+    file = tmp_path / "burst.csv"
+    sizes = {time: 500 if time < 0.8 * length_ms else 15_000 for time in range(0, length_ms, 10)}
+    file.write_text("time_ms,bytes,user\n" + "".join(f"{time},{size},0\n" for time, size in sizes.items()))
+    source = open_inputs("xr", {"traffic": file, "warm_up_slots": warm_up_slots}, None, None)
+    draws = [MODELS["trace"](source, np.random.default_rng(seed)).before(200) for seed in range(1500)]
+    scored_bits = np.mean([bits[time_ms >= warm_up_slots].sum() for time_ms, _, bits in draws])
+    assert scored_bits / (200 - warm_up_slots) == pytest.approx(8 * sum(sizes.values()) / length_ms, rel=0.08)

@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import data_equivalence
 import fd_env
 from benchmarks import radio_yardstick
 from fd_env import Allocation, FullDuplexEnv, InputError, Queues
-from fd_env.objectives.buffers import Buffers
+from fd_env.objectives.traffic.buffers import Buffers
 
 ENV_ID = "fd_env:FullDuplexOFDMA-v0"
 
@@ -95,7 +95,7 @@ def test_future_arrivals_reach_no_agent(tmp_path):
     views = []
     for later_bytes in (500, 9000):
         file = tmp_path / f"{later_bytes}.csv"
-        file.write_text(f"time_ms,bytes,user\n0,4000,0\n7,3000,2\n20,{later_bytes},0\n{21 + later_bytes // 500},10,1\n")
+        file.write_text(f"time_ms,bytes,user\n0,4000,0\n7,3000,2\n20,{later_bytes},0\n30,{later_bytes},1\n")
         env = FullDuplexEnv("xr", traffic=file, episode_steps=40)
         steps = [(*env.reset(seed=0), pickle.dumps(env.problem))]
         steps += [(*env.step(np.zeros(env.action_space.shape)), pickle.dumps(env.problem)) for _ in range(20)]
@@ -151,7 +151,10 @@ def test_bad_queues_are_named(backlog):
         ({"traffic": "vidoe"}, "traffic.*video"),
         ({"traffic": "trace"}, "--traffic FILE"),
         ({"scenario": "xr", "uplink_delay_budget_ms": 2.5}, "uplink_delay_budget_ms"),
-        ({"scenario": "xr", "downlink_delay_budget_ms": 0}, "downlink_delay_budget_ms must lie between 1"),
+        (
+            {"scenario": "xr", "downlink_delay_budget_ms": 0},
+            "downlink_delay_budget_ms is 0, and must be a whole number of slots",
+        ),
         ({"scenario": "xr", "uplink_load_mbps": [1, 2]}, "uplink_load_mbps has 2 values for 6 users"),
         ({"scenario": "xr", "downlink_load_mbps": -1}, "downlink_load_mbps must lie between 0"),
     ],

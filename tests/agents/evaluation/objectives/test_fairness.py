@@ -6,9 +6,9 @@ from scipy import stats
 
 import agents
 import fd_env
-from agents.evaluation.objectives.fairness import geometric_mean, jain_index
+from agents.evaluation.objectives.fairness import FIFTH_PERCENTILE, geometric_mean, jain_index
 from agents.evaluation.run import evaluate
-from agents.streams import Stream, stream_seed
+from agents.seeds import Stream, stream_seed
 
 
 def test_edge_cases():
@@ -66,3 +66,18 @@ def test_no_schedule_found_by_brute_force_beats_the_bound():
             env.play(allocation)
         best = np.prod(totals ** np.array([0.25, 0.25, 0.5]), axis=1).max()
         assert 0.3 * bound < best <= bound
+
+
+def test_the_fifth_percentile_is_of_all_users_with_an_interval_that_resamples_episodes(small):
+    names = ["dual_cccp", "round_robin"]
+    results = agents.evaluate(names, "street", episodes=30, bound=False, **small | {"episode_steps": 6})
+    document, [point] = results.to_dict(), results.points
+    ours, theirs = (np.array(document["per_user"][name]["rate_mbps"]) for name in names)
+    paired = point.paired(*names, FIFTH_PERCENTILE)
+    for estimate, other in ((point.summary["dual_cccp"][FIFTH_PERCENTILE.key], 0 * theirs), (paired, theirs)):
+
+        def statistic(drops, other=other):
+            return np.percentile(ours[drops], 5) - np.percentile(other[drops], 5)
+
+        error = stats.bootstrap([np.arange(30)], statistic, n_resamples=999, method="basic", rng=0).standard_error
+        assert estimate == (pytest.approx(statistic(np.arange(30))), pytest.approx(2.08 * error, rel=0.2))

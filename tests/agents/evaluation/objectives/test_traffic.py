@@ -78,10 +78,14 @@ def test_shares_and_delays_are_those_of_the_packets(tmp_path):
     assert 1 > row["downlink_on_time_share"] == pytest.approx(on_time[user >= UPLINK_USERS].mean())
     assert row["uplink_on_time_share"] == pytest.approx(on_time[user < UPLINK_USERS].mean())
     assert row["delay_ms"] == pytest.approx(delay[on_time].mean())
-    delays = [delay[on_time & (episode == each)] for each in range(3)]
     for percent in (50, 95, 99):
-        each = [np.percentile(some, percent, method="inverted_cdf") for some in delays]
-        assert row[f"delay_p{percent}_ms"] == pytest.approx(np.average(each, weights=list(map(len, delays))))
+        assert row[f"delay_p{percent}_ms"] == np.percentile(delay[on_time], percent, method="inverted_cdf")
+    users = document["per_user"]["edf"]
+    for drop, index in np.ndindex(3, 5):
+        own = delay[(episode == drop) & (user == index)]
+        assert users["settled_packets"][drop][index] == len(own)
+        assert users["on_time_share"][drop][index] == (pytest.approx(np.mean(own > 0)) if len(own) else None)
+        assert users["delay_ms"][drop][index] == (pytest.approx(np.nanmean(own)) if (own > 0).any() else None)
 
 
 @pytest.fixture(scope="module")
@@ -115,10 +119,10 @@ def test_every_format_has_the_metrics_and_calls_the_bound_clairvoyant(compared):
     for metric in PAIRED:
         assert float(line[metric]) == document["agents"]["greedy"][metric]["mean"]
         assert float(line[f"difference_{metric}_ci95_low"]) == document["differences"]["greedy"][metric]["ci95"][0]
-    for text in (str(compared), to_markdown(compared), to_latex(compared), to_html(compared)):
-        for phrase in ("Clairvoyant bound on the goodput", "Offered", "UL on time", "95th pct.", "On time diff."):
+    for text in (compared.details(), to_markdown(compared), to_latex(compared), to_html(compared)):
+        for phrase in ("Clairvoyant bound on the goodput", "Offered", "UL on time", "95th pct.", "DL satisfied diff."):
             assert phrase in text
-        assert f"{100 * document['agents']['greedy']['on_time_share']['mean']:.1f} " in text
+        assert "too few to show 99" in text
     assert max(line.count(" & ") for line in to_latex(compared).splitlines()) == 5
     assert "clairvoyant bound" in compared.plot().axes[0].get_xlabel()
 
@@ -172,3 +176,35 @@ def test_a_sweep_draws_the_on_time_share_against_the_load_for_each_duplex_patter
     assert len({line.get_color() for line in axes.lines}) == 3
     names = [text.get_text() for text in figure.legends[0].get_texts()]
     assert names == ["full duplex (F)", "sub-band duplex (XXXXU)", "TDD (DDDDU)", "clairvoyant bound"]
+
+
+def test_the_yardstick_gets_goodput_and_satisfied_users_of_xr_nr_at_half_the_bits_per_slot(tmp_path):
+    fields = {"episode_steps": 400, "warm_up_slots": 100, "duplex_pattern": "DDDDU", "record": tmp_path / "slots.npz"}
+    document = agents.evaluate("tuned_index", "xr_nr", episodes=1, bound=False, **fields).to_dict()
+    stored, rates = replayed(tmp_path / "slots.npz")
+    packets, rates, satisfied, delays = stored["packets"], rates / 2, [], []
+    for user in range(20):
+        own, before, fates = packets[packets[:, 2] == user], 0, []
+        for count, (first, *_) in enumerate(own, start=1):
+            after = radio_yardstick.delivered_bits(own[:count], rates)[:, user]
+            finished, before = np.flatnonzero(after - before), after
+            if 100 <= (finished[0] if len(finished) else first + (59 if user < 10 else 19)) < 400:
+                fates.append(len(finished))
+                delays += [*(finished - first + 1) / 2]
+        satisfied.append(np.mean(fates) > 0.99)
+    row = {key: entry["mean"] for key, entry in document["agents"]["tuned_index"].items()}
+    assert row["goodput_mbps"] == pytest.approx(radio_yardstick.delivered_bits(packets, rates)[100:].sum() / 300 / 500)
+    assert 0 < row["satisfied_share"] == np.mean(satisfied) < 1
+    assert [row[f"{link}link_satisfied_share"] for link in ("up", "down")] == np.reshape(satisfied, (2, 10)).mean(
+        1
+    ).tolist()
+    assert row["delay_ms"] == pytest.approx(np.mean(delays))
+    assert row["delay_p95_ms"] == np.percentile(delays, 95, method="inverted_cdf")
+
+
+@pytest.mark.parametrize("slot_ms", [1, 0.5, 0.25])
+def test_a_light_load_is_offered_delivered_and_bounded_alike_at_any_slot_length(slot_ms):
+    fields = {"slot_ms": slot_ms, "episode_steps": round(60 / slot_ms), "uplink_load_mbps": 1, "downlink_load_mbps": 1}
+    document = run(["edf"], "xr", episodes=1, **fields).to_dict()
+    means = [document["agents"]["edf"][key]["mean"] for key in ("offered_mbps", "goodput_mbps")]
+    assert [*means, document["bound"]["mean"]] == pytest.approx([5] * 3, rel=0.1)

@@ -6,14 +6,16 @@ import signal
 import socket
 import sys
 
+import gymnasium as gym
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import agents
 import fd_env
 from agents.evaluation.episode import Episode
-from agents.evaluation.journal import Journal
 from agents.evaluation.run import evaluate
+from agents.evaluation.store.journal import Journal
 from agents.versions import DIGEST, versions
 from fd_env import InputError
 
@@ -110,6 +112,19 @@ def test_workers_take_up_edited_code(scheduler, home, sample, small, numbers):
         assert numbers(results) == numbers(evaluate([f"mine={name}"], **options))
 
 
+def test_a_network_and_a_mark_travel(scheduler, small):
+    class Spy(gym.ObservationWrapper):
+        def observation(self, observation):
+            return observation + 0 * self.unwrapped.cells._batch.gains.sum()
+
+    lineup = {"spy": agents.Policy(lambda _: np.full(28, 0.5, np.float32), wrap=Spy), "random": "random"}
+    options = small | {"episodes": 2, "num_cells": 2, "warm_up_slots": 1, "bound": False}
+    here = agents.evaluate(lineup, "hall", **options).to_dict()
+    for workers in ({"jobs": 2}, {"cluster": scheduler.scheduler_address}):
+        there = agents.evaluate(lineup, "hall", **options, **workers).to_dict()
+        assert (there["per_user"], list(there["privileged"]), there["bound"]) == (here["per_user"], ["spy"], None)
+
+
 def test_a_trained_run_travels(scheduler, home, train, numbers):
     train(home / "trained", seed=0)
     results = evaluate(["trained"], channels="room.npz", cluster=scheduler.scheduler_address)
@@ -152,7 +167,7 @@ def test_objects_and_packets_travel(scheduler, small, tmp_path, numbers):
 
 def test_only_the_episode_that_ends_workers_is_blamed(scheduler, small, monkeypatch):
     monkeypatch.setattr("agents.evaluation.workers.cluster._DEATHS_ALONE", 1)
-    fatal = Episode(fd_env.Scenario(), None, None, None, seed=0, index=1).agent_seed
+    fatal = Episode(fd_env.Scenario(), None, None, None, seed=0, index=1).agent_seeds[0]
 
     class Crashes(agents.Agent):
         def reset(self, seed):

@@ -1,0 +1,1 @@
+"""Playing one episode: each agent's decisions, and its scores."""

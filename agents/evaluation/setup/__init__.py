@@ -1,0 +1,1 @@
+"""What an evaluation will play: its settings, cases and agents, checked before the first episode."""

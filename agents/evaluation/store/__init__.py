@@ -1,0 +1,1 @@
+"""What an evaluation keeps on disk: its journal and its recording."""

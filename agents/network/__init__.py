@@ -1,0 +1,1 @@
+"""Agents for several cells: central searches that know every gain, and rules that know one cell."""

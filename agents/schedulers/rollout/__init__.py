@@ -1,0 +1,1 @@
+"""Many priority policies on the same episodes, compiled, for tuning and training."""

@@ -1,0 +1,1 @@
+"""The training algorithms, and the validation of their policies."""

@@ -1,0 +1,1 @@
+"""Trains, scores and times every agent, for the docs' tables."""

@@ -1,0 +1,1 @@
+"""The one simulation beneath every environment: a batch of cells, and the slots that they move through."""
