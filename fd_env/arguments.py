@@ -23,6 +23,11 @@ def from_config(
     return {**scenario, **overrides, **given, "shuffle": shuffle or scenario.get("shuffle", False)}
 
 
+def check_render_mode(mode: str | None, metadata: Mapping[str, Any]) -> None:
+    if mode is not None and mode not in metadata["render_modes"]:
+        raise unknown("render mode", mode, metadata["render_modes"])
+
+
 def checked_inputs(
     scenario: ScenarioLike,
     overrides: dict[str, Any],

@@ -5,9 +5,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from fd_env.arguments import checked_inputs, from_config
+from fd_env.arguments import check_render_mode, checked_inputs, from_config
 from fd_env.channels.model import ChannelModel
-from fd_env.errors import InputError, unknown
+from fd_env.errors import InputError
 from fd_env.gymnasium_support import Spec, warn_of_new_generator
 from fd_env.inputs import ChannelsLike
 from fd_env.problem import Allocation, Problem
@@ -59,8 +59,7 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
         ):
             FullDuplexEnv.__init__(self, **config)
             return
-        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
-            raise unknown("render mode", render_mode, self.metadata["render_modes"])
+        check_render_mode(render_mode, self.metadata)
         source = checked_inputs(scenario, overrides, channels, channel_model)
         if source.scenario.is_network:
             raise InputError(

@@ -8,9 +8,9 @@ from gymnasium.spaces import Box
 from gymnasium.utils.seeding import np_random
 from pettingzoo import ParallelEnv
 
-from fd_env.arguments import checked_inputs, from_config
+from fd_env.arguments import check_render_mode, checked_inputs, from_config
 from fd_env.channels.model import ChannelModel
-from fd_env.errors import InputError, unknown
+from fd_env.errors import InputError
 from fd_env.inputs import ChannelsLike
 from fd_env.network.problem import Network
 from fd_env.problem import Allocation, Problem
@@ -62,8 +62,7 @@ class NetworkEnv(ParallelEnv):
         ):
             NetworkEnv.__init__(self, **config)
             return
-        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
-            raise unknown("render mode", render_mode, self.metadata["render_modes"])
+        check_render_mode(render_mode, self.metadata)
         source = checked_inputs(scenario, overrides, channels, channel_model)
         if not source.scenario.is_network:
             raise InputError(
