@@ -1,11 +1,14 @@
 """Arrays from users, checked and copied."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fd_env.errors import InputError
 from fd_env.gains import NetworkSize, Size
-from fd_env.limits import check_network
+from fd_env.limits import MAX_SNR, check_network
 
 
 def non_negative(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
@@ -15,10 +18,30 @@ def non_negative(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndar
         array = np.full(shape, array)
     if array.shape != shape:
         raise InputError(f"{name} has shape {array.shape}, and this cell needs {shape}.")
-    if not (array.item(array.argmin()) >= 0 and array.item(array.argmax()) < np.inf):  # quicker than min and max
+    if not (array.item(array.argmin()) >= 0 and array.item(array.argmax()) < math.inf):  # quicker than min and max
         raise InputError(f"{name} must be finite and not negative. Give linear values, not decibels.")
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
+
+
+def non_negative_number(name: str, value: float) -> float:
+    """The same for a single number."""
+    return float(value if isinstance(value, float) and 0 <= value < math.inf else non_negative(name, value, ()))
+
+
+def number_within(name: str, value: float, low: float, high: float, allowed: str) -> float:
+    """`allowed` says it in words, with a `{}` for each limit that it quotes."""
+    number = value if isinstance(value, float) else real(name, value)
+    if getattr(number, "ndim", 0) or not low <= number <= high:
+        raise InputError(f"{name} cannot be {value!r}. Give one number {allowed.format(low, high)}.")
+    return float(number)
+
+
+def check_snr(gains: Iterable[np.ndarray], ue_power_w: np.ndarray, bs_power_w: float, noise_w: float) -> None:
+    """Refuse gains and budgets whose products would overflow."""
+    gain, budget_w = max(each.item(each.argmax()) for each in gains), max(bs_power_w, *ue_power_w.tolist())
+    if gain * budget_w > MAX_SNR * noise_w:
+        raise InputError(f"An SNR exceeds {MAX_SNR:g}. Gains must be linear, and the noise and budgets in watts.")
 
 
 def real(name: str, value: ArrayLike) -> np.ndarray:

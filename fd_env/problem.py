@@ -1,5 +1,6 @@
 """What an agent is given, and what it answers."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -7,13 +8,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fd_env.checks import indices, non_negative, real
+from fd_env.checks import check_snr, indices, non_negative, non_negative_number, number_within, real
 from fd_env.errors import InputError
 from fd_env.gains import Gains, Size, pack
-from fd_env.limits import MAX_SNR
 from fd_env.neighbours import Neighbours
 from fd_env.queues import Queues
 from fd_env.rate_model import MAX_SINR_RANGE_DB, SLOT_RANGE_MS, RateModel
+
+CELLS_OF_A_NETWORK = "A network's cells are env.problems, or network.alone(cell)."
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -96,12 +98,12 @@ class Problem:
         gains = checked_gains((up, down, self_interference, inter_node), size)
         vars(self).update(
             gains._asdict(),
-            noise_w=float(non_negative("noise_w", noise_w, ())),
+            noise_w=non_negative_number("noise_w", noise_w),
             ue_power_w=non_negative("ue_power_w", ue_power_w, (size.uplink_users,)),
-            bs_power_w=float(non_negative("bs_power_w", bs_power_w, ())),
+            bs_power_w=non_negative_number("bs_power_w", bs_power_w),
             uplink_weights=non_negative("uplink_weights", uplink_weights, (size.uplink_users,)),
             downlink_weights=non_negative("downlink_weights", downlink_weights, (size.downlink_users,)),
-            subcarrier_bandwidth_hz=float(non_negative("subcarrier_bandwidth_hz", subcarrier_bandwidth_hz, ())),
+            subcarrier_bandwidth_hz=non_negative_number("subcarrier_bandwidth_hz", subcarrier_bandwidth_hz),
             earlier=tuple(checked_gains(report, size) for report in earlier),
             expected=None if expected is None else checked_gains(expected, size),
             uplink_efficiency=_efficiency("uplink_efficiency", uplink_efficiency),
@@ -109,7 +111,7 @@ class Problem:
             uplink_max_sinr_db=_ceiling("uplink_max_sinr_db", uplink_max_sinr_db),
             downlink_max_sinr_db=_ceiling("downlink_max_sinr_db", downlink_max_sinr_db),
             queues=queues,
-            slot_ms=_slot_ms(slot_ms),
+            slot_ms=number_within("slot_ms", slot_ms, *SLOT_RANGE_MS, "from {:g} to {:g}"),
             neighbours=neighbours,
         )
         if neighbours is not None and not (isinstance(neighbours, Neighbours) and neighbours.size == size):
@@ -118,8 +120,7 @@ class Problem:
             raise InputError(f"queues must be an fd_env.Queues of {size.users} users, uplink users first, or None.")
         if self.noise_w == 0 or self.subcarrier_bandwidth_hz == 0:
             raise InputError("noise_w and subcarrier_bandwidth_hz must be above zero.")
-        if max(gain.max() for gain in gains) * max(self.bs_power_w, self.ue_power_w.max()) > MAX_SNR * self.noise_w:
-            raise InputError(f"An SNR exceeds {MAX_SNR:g}. Gains must be linear, and the noise and budgets in watts.")
+        check_snr(gains, self.ue_power_w, self.bs_power_w, self.noise_w)
 
     def __reduce__(self) -> tuple[Callable[[], "Problem"], tuple[()]]:
         """Rebuild through the constructor, so that a copy is read-only too."""
@@ -195,14 +196,15 @@ class Allocation:
     @property
     def full_duplex_share(self) -> float:
         """The fraction of subcarriers that carry power both ways."""
-        return float(np.mean((self.uplink_power_w > 0) & (self.downlink_power_w > 0)))
+        both = (self.uplink_power_w > 0) & (self.downlink_power_w > 0)
+        return int(np.count_nonzero(both)) / both.size if both.size else math.nan
 
 
 def check_problem(problem: object, function: str) -> None:
     """Refuse anything else, and above all a whole network."""
     if not isinstance(problem, Problem):
         kind = type(problem).__name__
-        hint = " A network's cells are env.problems, or network.alone(cell)." * kind.startswith("Network")
+        hint = f" {CELLS_OF_A_NETWORK}" * kind.startswith("Network")
         raise InputError(f"{function} takes an fd_env.Problem, not {kind}.{hint}")
 
 
@@ -223,23 +225,8 @@ def checked_gains(gains: Sequence[ArrayLike], size: Size) -> Gains:
 
 
 def _efficiency(name: str, value: float) -> float:
-    number = real(name, value)
-    if number.ndim or not 0 < number <= 1:
-        raise InputError(f"{name} cannot be {value!r}. Give one number above 0 and at most 1.")
-    return float(number)
-
-
-def _slot_ms(value: float) -> float:
-    number, (low, high) = real("slot_ms", value), SLOT_RANGE_MS
-    if number.ndim or not low <= number <= high:
-        raise InputError(f"slot_ms cannot be {value!r}. Give one number from {low:g} to {high:g}.")
-    return float(number)
+    return number_within(name, value, math.ulp(0), 1, "above 0 and at most 1")
 
 
 def _ceiling(name: str, value: float | None) -> float | None:
-    if value is None:
-        return None
-    number, (low, high) = real(name, value), MAX_SINR_RANGE_DB
-    if number.ndim or not low <= number <= high:
-        raise InputError(f"{name} cannot be {value!r}. Give one number from {low:g} to {high:g} dB, or None.")
-    return float(number)
+    return None if value is None else number_within(name, value, *MAX_SINR_RANGE_DB, "from {:g} to {:g} dB, or None")

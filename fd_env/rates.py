@@ -131,12 +131,12 @@ def to_schedule(allocation: Allocation, size: Size, ue_power_w: np.ndarray, bs_p
     user = np.maximum([allocation.uplink_user, allocation.downlink_user], 0)
     power = np.array([allocation.uplink_power_w, allocation.downlink_power_w])
     spent = np.bincount(user[0], power[0], size.uplink_users)
-    for m in np.flatnonzero(spent > ue_power_w * (1 + BUDGET_SLACK)):
+    for m in (spent > ue_power_w * (1 + BUDGET_SLACK)).nonzero()[0]:
         raise InfeasibleError(f"(3b): uplink user {m} {_overspent(spent[m], ue_power_w[m])}")
     if power[1].sum() > bs_power_w * (1 + BUDGET_SLACK):
         raise InfeasibleError(f"(3c): the BS {_overspent(power[1].sum(), bs_power_w)}")
     budget = np.array([ue_power_w[user[0]], np.full(size.subcarriers, bs_power_w)])
-    return Schedule(user[None], np.divide(power, budget, out=np.zeros_like(power), where=budget > 0)[None])
+    return Schedule(user[None], np.divide(power, budget, out=np.zeros(power.shape), where=budget > 0)[None])
 
 
 def to_allocation(user: np.ndarray, share: np.ndarray, ue_power_w: np.ndarray, bs_power_w: float) -> Allocation:

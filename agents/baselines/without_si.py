@@ -25,7 +25,7 @@ class BlindRival(Agent):
         """Decide on a problem that has no self-interference."""
 
     def allocate(self, problem: Problem) -> Allocation:
-        view = replace(problem, self_interference=np.zeros(problem.size.subcarriers))
+        view = replace(problem, self_interference=np.zeros_like(problem.self_interference))
         if not is_limited(problem):
             return self.plan(view)
         plans = self.plan(view), stop_at_ceilings(problem, self.plan(without_limits(view)))

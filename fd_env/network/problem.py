@@ -3,16 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fd_env.checks import network_size, non_negative, real
+from fd_env.checks import check_snr, network_size, non_negative, real
 from fd_env.errors import InfeasibleError, InputError
-from fd_env.gains import Gains, Size, own_gains
-from fd_env.limits import MAX_SNR
+from fd_env.gains import Size, own_gains
 from fd_env.network.interference import Coupling, sent_power
-from fd_env.problem import Allocation, Problem
+from fd_env.problem import CELLS_OF_A_NETWORK, Allocation, Problem
 from fd_env.queues import Queues
 from fd_env.rate_model import RateModel
 from fd_env.rates import Schedule, Throughput, throughput, to_schedule
@@ -91,8 +91,15 @@ class Network:
         )
         checked = self.alone(0)
         vars(self).update({name: getattr(checked, name) for name in vars(self) if name not in _OWN})
-        if table.max() * self.budgets_w.max() > MAX_SNR * self.noise_w:
-            raise InputError(f"An SNR exceeds {MAX_SNR:g}. Gains must be linear, and the noise and budgets in watts.")
+        check_snr([table], self.ue_power_w, self.bs_power_w, self.noise_w)
+
+    if not TYPE_CHECKING:  # a type checker would take every name for an attribute
+
+        def __getattr__(self, name: str) -> NoReturn:
+            """Name the cause where a network is given to code for one cell, such as an agent's `allocate`."""
+            of_a_cell = name in Problem.__annotations__ or name in vars(Problem)
+            hint = f" It belongs to the fd_env.Problem of one cell, which is what allocate takes. {CELLS_OF_A_NETWORK}"
+            raise AttributeError(f"An fd_env.Network has no attribute {name!r}.{hint * of_a_cell}")
 
     def __reduce__(self) -> tuple[Callable[[], "Network"], tuple[()]]:
         """Rebuild through the constructor, so that a copy is read-only too."""
@@ -120,9 +127,11 @@ class Network:
 
     def alone(self, cell: int) -> Problem:
         """The cell with the index `cell`, as it would be if all others were silent."""
-        return self._problem(cell, own_gains(self.gains[cell, :, cell]))
+        return self._problem(cell, 0.0)
 
-    def _problem(self, cell: int, gains: Gains) -> Problem:
+    def _problem(self, cell: int, heard_over_noise: np.ndarray | float) -> Problem:
+        """The cell, against what its receivers get from the others, (N + 1, K)."""
+        gains = own_gains(self.gains[cell, :, cell] / (1 + heard_over_noise))
         m, radio = len(gains.uplink), {name: value for name, value in vars(self).items() if name not in _OWN}
         weights, queues = self.weights[cell], self.queues[cell] if self.queues else None
         return Problem(
@@ -146,13 +155,8 @@ def network_throughput(network: Network, allocations: Sequence[Allocation]) -> l
     if not isinstance(network, Network):
         raise InputError(f"network_throughput takes an fd_env.Network, not {type(network).__name__}.")
     schedule = network_schedule(allocations, network.num_cells, network.size, network.budgets_w)
-    heard_w = Coupling.of(network.gains[None]).heard(sent_power(schedule, network.budgets_w))
-    return [
-        throughput(
-            network._problem(cell, own_gains(network.gains[cell, :, cell] / (1 + heard / network.noise_w))), each
-        )
-        for cell, (heard, each) in enumerate(zip(heard_w, allocations, strict=True))
-    ]
+    heard = Coupling.of(network.gains[None]).heard(sent_power(schedule, network.budgets_w)) / network.noise_w
+    return [throughput(network._problem(cell, heard[cell]), each) for cell, each in enumerate(allocations)]
 
 
 def network_schedule(allocations: Sequence[Allocation], cells: int, size: Size, budgets_w: np.ndarray) -> Schedule:

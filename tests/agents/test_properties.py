@@ -84,3 +84,14 @@ def test_predict_plays_what_allocate_decides(name):
     assert envs.action_space.contains(actions)
     assert envs.step(actions)[1] == pytest.approx(expected, rel=1e-3)
     assert envs.single_action_space.contains(agents.make(name).predict(observations[0])[0])
+
+
+@pytest.mark.parametrize("name", sorted(set(FOR_ONE_CELL) - {"random", "round_robin"}))  # these two read no gain
+def test_a_network_in_place_of_a_problem_names_the_cause(name):
+    env = fd_env.NetworkEnv("hall", num_cells=2, num_uplink_users=2, num_downlink_users=2, num_subcarriers=3)
+    env.reset(seed=0)
+    if name.startswith("learned"):
+        pytest.importorskip("torch")
+    with pytest.raises((AttributeError, fd_env.InputError), match=r"network's cells are env\.problems"):
+        agents.make(name).allocate(env.network)
+    assert not hasattr(env.network, "uplink")
