@@ -16,7 +16,7 @@ from fd_env.objectives.base import Info
 from fd_env.problem import Problem
 from fd_env.queues import Queues
 from fd_env.rates import Schedule, user_rates
-from fd_env.simulation.slots import SlotMaker
+from fd_env.simulation.slots import SlotMaker, Slots
 from fd_env.spaces.observation import Layout
 from fd_env.trace import Trace
 
@@ -156,7 +156,10 @@ class Batch:
 
     def observe(self) -> np.ndarray:
         row = self._row
-        observation = self._block.observations[row].copy()
+        if (observations := self._block.observations) is None:
+            observations = self._maker.observations(self._block)
+            self._block = Slots(*self._block[:-1], observations)
+        observation = observations[row].copy()
         self.objective.observe(observation, self.layout, self._block.weights[row])
         return observation
 

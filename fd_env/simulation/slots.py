@@ -22,7 +22,7 @@ class Slots(NamedTuple):
     known: np.ndarray  # the tables that the BS holds
     snr: np.ndarray  # of the truth, at full power
     weights: np.ndarray
-    observations: np.ndarray  # without the objective's part
+    observations: np.ndarray | None  # without the objective's part; None until one is asked for
 
 
 class SlotMaker:
@@ -48,11 +48,12 @@ class SlotMaker:
             truth *= mask
             if known is not None:
                 known *= mask[:, :, None]
-        snr = truth * self.scale
-        known, known_snr = (truth[:, :, None], snr[:, :, None]) if known is None else (known, known * self.scale)
-        return Slots(
-            truth, known, snr, weights, self._layout.write(known_snr, weights, self._rate_model, self._scenario.slot_ms)
-        )
+        return Slots(truth, truth[:, :, None] if known is None else known, truth * self.scale, weights, None)
+
+    def observations(self, block: Slots) -> np.ndarray:
+        """Those of a block. Agents that take a `Problem` never need them."""
+        snr = block.snr[:, :, None] if self._layout.tables == 1 else block.known * self.scale
+        return self._layout.write(snr, block.weights, self._rate_model, self._scenario.slot_ms)
 
     def start_ahead(self, key: int, rng: np.random.Generator) -> tuple[PlainEpisodes, Slots]:
         """Start a single cell's episode, together with those whose keys `rng` will give next, and keep them ready."""
@@ -62,8 +63,9 @@ class SlotMaker:
             rng.bit_generator.state = state
             episodes = PlainEpisodes.of(self._scenario, keys)
             block, parts = self.block(episodes, 0), (slice(cell, cell + 1) for cell in range(len(keys)))
+            arrays = (*block[:-1], self.observations(block))
             self._ahead = {
-                key: (episodes.part(part), Slots(*[array[:, part] for array in block]))
+                key: (episodes.part(part), Slots(*[array[:, part] for array in arrays]))
                 for key, part in zip(keys, parts, strict=True)
             }
         return self._ahead.pop(key)
