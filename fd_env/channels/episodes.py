@@ -38,6 +38,13 @@ def episode_weights(scenario: Scenario, key: int) -> np.ndarray:
     return weights
 
 
+def replayed_weights(trace: Trace, rows: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
+    """Those of some snapshots, uplink users first, if the file has any."""
+    if trace.uplink_weights is None or trace.downlink_weights is None:
+        return otherwise
+    return np.concatenate([trace.uplink_weights[rows], trace.downlink_weights[rows]], axis=-1)
+
+
 class ModelEpisode:
     """One user drop of a channel model. `key` decides everything in it."""
 
@@ -50,11 +57,7 @@ class ModelEpisode:
             self._mean = packed_mean(self.drop, scenario.size)
             self.drop = with_multipath(self.drop, scenario, stream(key, DROP))
         self._rng, multipath = stream(key, FADING), self.drop.multipath
-        self._fading = (
-            fading.Independent(scenario, multipath)
-            if scenario.doppler_hz is None
-            else fading.Jakes(scenario, scenario.doppler_hz, self._rng, multipath)
-        )
+        self._fading = fading.of_drop(scenario, self._rng, multipath)
         self._reports = None
         lead = lead_slots(scenario)
         if lead or not scenario.perfect_csi:
@@ -69,9 +72,7 @@ class ModelEpisode:
     def _draw(self, first: int, slots: int, rng: np.random.Generator) -> np.ndarray:
         if fades_itself(self._model):
             return np.array([self._own_fading(rng) for _ in range(slots)])
-        if isinstance(self._fading, fading.Jakes):
-            return self._mean * self._fading.power(np.arange(first, first + slots))
-        return self._mean * self._fading.power(rng, slots)
+        return self._mean * fading.draw(self._fading, first, slots, rng)
 
     def _own_fading(self, rng: np.random.Generator) -> np.ndarray:
         gains = self._model.fade(self._scenario, self.drop, rng)
@@ -91,7 +92,5 @@ class TraceEpisode:
     def block(self, first: int, slots: int) -> Block:
         trace = self._trace
         rows = (self._start + first + np.arange(slots)) % len(trace)
-        weights = self._weights
-        if trace.uplink_weights is not None and trace.downlink_weights is not None:
-            weights = np.concatenate([trace.uplink_weights[rows], trace.downlink_weights[rows]], axis=1)
-        return Block(pack(Gains(*(gain[rows] for gain in trace.gains))), None, weights)
+        gains = pack(Gains(*(gain[rows] for gain in trace.gains)))
+        return Block(gains, None, replayed_weights(trace, rows, self._weights))

@@ -116,6 +116,20 @@ class Jakes:
         return _power(coefficient)
 
 
+def of_drop(
+    scenario: Scenario, rng: np.random.Generator, multipath: Multipath | None, size: NetworkSize | None = None
+) -> Independent | Jakes:
+    """The kind that the scenario asks for. With `size`, it is that of a whole network."""
+    if scenario.doppler_hz is None:
+        return Independent(scenario, multipath, size)
+    return Jakes(scenario, scenario.doppler_hz, rng, multipath, size)
+
+
+def draw(fading: Independent | Jakes, first: int, slots: int, rng: np.random.Generator) -> np.ndarray:
+    """The packed power fading of so many slots from `first` on, (slots, links, K)."""
+    return fading.power(np.arange(first, first + slots)) if isinstance(fading, Jakes) else fading.power(rng, slots)
+
+
 def _power(coefficient: np.ndarray) -> np.ndarray:
     return coefficient.real**2 + coefficient.imag**2
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fd_env.channels import fading
-from fd_env.channels.episodes import episode_weights
+from fd_env.channels.episodes import episode_weights, replayed_weights
 from fd_env.files.channels.network import NetworkTrace
 from fd_env.network.drop import draw_drop
 from fd_env.scenario import Scenario
@@ -17,19 +17,11 @@ class DrawnNetwork:
         self.drop = drop = draw_drop(scenario, stream(key, DROP))
         self._size = size = scenario.network_size
         self._weights, self._rng = _weights(scenario, key), stream(key, FADING)
-        self._fading = (
-            fading.Independent(scenario, drop.multipath, size)
-            if scenario.doppler_hz is None
-            else fading.Jakes(scenario, scenario.doppler_hz, self._rng, drop.multipath, size)
-        )
+        self._fading = fading.of_drop(scenario, self._rng, drop.multipath, size)
 
     def block(self, first: int, slots: int) -> tuple[np.ndarray, np.ndarray]:
         """The next (slots, C, M + 1, C, N + 1, K) gains and (slots, C, M + N) weights. Calls come in order."""
-        if isinstance(self._fading, fading.Jakes):
-            power = self._fading.power(np.arange(first, first + slots))
-        else:
-            power = self._fading.power(self._rng, slots)
-        gains = power.reshape(slots, *self._size.shape)
+        gains = fading.draw(self._fading, first, slots, self._rng).reshape(slots, *self._size.shape)
         gains *= self.drop.mean[..., None]
         one, other = np.triu_indices(self._size.cells, 1)
         gains[:, other, -1, one, -1] = gains[:, one, -1, other, -1]  # a link between BSs is the same both ways
@@ -47,9 +39,7 @@ class ReplayedNetwork:
     def block(self, first: int, slots: int) -> tuple[np.ndarray, np.ndarray]:
         trace, weights = self._trace, np.broadcast_to(self._weights, (slots, *self._weights.shape))
         rows = (self._start + first + np.arange(slots)) % len(trace)
-        if trace.uplink_weights is not None and trace.downlink_weights is not None:
-            weights = np.concatenate([trace.uplink_weights[rows], trace.downlink_weights[rows]], axis=-1)
-        return trace.network_gains[rows], weights
+        return trace.network_gains[rows], replayed_weights(trace, rows, weights)
 
 
 def _weights(scenario: Scenario, key: int) -> np.ndarray:
