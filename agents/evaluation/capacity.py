@@ -1,6 +1,7 @@
 """The capacity of 3GPP TR 38.838, from a sweep over the number of users: the most at which 90% are satisfied."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 from agents.evaluation.caveats import too_few_packets
@@ -52,7 +53,5 @@ def capacities(results: Results) -> Iterator[Capacity]:
             shares = [point.summary.get(label, {}).get(SATISFIED.key) for point in points]
             means = [share.mean for share in shares if share and share.mean >= 0]
             if len(means) == len(points):
-                passed = [
-                    each for each, share in zip(points, means, strict=True) if share > SATISFIED_SHARE - _ROUNDING
-                ]
+                passed = list(compress(points, (share > SATISFIED_SHARE - _ROUNDING for share in means)))
                 yield Capacity(label, points, others, passed[-1] if passed else None)

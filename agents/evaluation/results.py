@@ -41,9 +41,7 @@ class Point:
     failed: dict[str, str]  # the first fault of each row that has no values
     skipped: dict[str, str]
     arrays: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)  # of the meters, as (seeds, episodes, n)
-    privileged: dict[str, list[str]] = field(
-        default_factory=dict
-    )  # what each marked row read beyond the BS's knowledge
+    privileged: dict[str, list[str]] = field(default_factory=dict)  # what rows read beyond the BS's knowledge
     best_known: str | None = None  # in a network, the row that the others' shares are of
     older_bounds: int = 0  # episodes that were stored with an earlier, looser bound
 

@@ -15,7 +15,7 @@ from agents.evaluation.episode import model_name
 from agents.evaluation.results import FORMAT_VERSION, Point, Results
 from agents.evaluation.setup.sweep import JOIN
 from agents.evaluation.statistics import Estimate
-from agents.reports.notes import cautions
+from agents.reports.notes import essential_notes
 from agents.versions import VERSION, code_digest, versions
 
 
@@ -30,7 +30,7 @@ def to_json(results: Results) -> str:
         "channel_model": model_name(first.channel_model),
         "baseline": results.baseline,
         "rows": results.rows,
-        "notes": cautions(results),
+        "notes": essential_notes(results),
     }
     points = [_point(results, point) for point in results.points]
     if not results.swept:
@@ -55,7 +55,7 @@ def to_json(results: Results) -> str:
 
 def to_csv(results: Results) -> str:
     """A line for each row of the table at each point."""
-    notes = {"notes": for_csv(" ".join(cautions(results)))}
+    notes = {"notes": for_csv(" ".join(essential_notes(results)))}
     capacity = {
         (id(point), each.label): _capacity_columns(each) for each in capacities(results) for point in each.points
     }

@@ -19,7 +19,7 @@ def notes(results: Results) -> list[str]:
     found = [note for point in results.points for note in _definitions(point)]
     if any(results.differences(point) for point in results.points):
         found.append(f"Difference: the agent's score minus that of {results.baseline}, paired by episode.")
-    return list(dict.fromkeys([*found, *cautions(results), *_skips(results)]))
+    return list(dict.fromkeys([*found, *essential_notes(results), *_skips(results)]))
 
 
 def brief_notes(results: Results) -> list[str]:
@@ -28,14 +28,14 @@ def brief_notes(results: Results) -> list[str]:
     interval = "± is a 95% interval." if several else "One episode gives no interval."
     skipped = ", ".join(dict.fromkeys(name for point in points for name in point.skipped))
     return [
-        *cautions(results),
+        *essential_notes(results),
         *[f"Skipped {skipped}."] * bool(skipped),
         *dict.fromkeys(point.objective.brief_note for point in points),
         f"{interval} More: --details, or results.details().",
     ]
 
 
-def cautions(results: Results) -> list[str]:
+def essential_notes(results: Results) -> list[str]:
     """The notes that no output leaves out."""
     found = [note for point in results.points for note in _network_notes(point)]
     if starving := [label for label in results.labels if any(_starves(point, label) for point in results.points)]:

@@ -23,18 +23,18 @@ class Directions:
         self._device = device
         self._own = {_canonical(address) for address in device.split(",")} - {""} if device else set()
         self._own |= {f"_{mac[-8:]}" for mac in self._own if _MAC.fullmatch(mac)}
-        self._way_of = lru_cache(_CACHED)(self._way)
+        self._direction_of = lru_cache(_CACHED)(self._direction)
         self._others: Counter[tuple[str, ...]] = Counter()
-        self.ways = array("b")
+        self.of_packets = array("b")
 
     def add(self, cells: tuple[str, ...]) -> None:
         """`cells` are a sender and a receiver, for each layer that the file has."""
-        self.ways.append(way := self._way_of(cells) if self._own else NEITHER)
-        if way == NEITHER and (len(self._others) < _CACHED or cells in self._others):
+        self.of_packets.append(direction := self._direction_of(cells) if self._own else NEITHER)
+        if direction == NEITHER and (len(self._others) < _CACHED or cells in self._others):
             self._others[cells] += 1
 
     def notices(self) -> list[str]:
-        left_out = self.ways.count(NEITHER)
+        left_out, packets = self.of_packets.count(NEITHER), len(self.of_packets)
         if not self._device:
             if len({tuple(map(str.strip, cells[::2])) for cells in self._others}) < 2:
                 return []
@@ -43,7 +43,7 @@ class Directions:
                 "device uplink and those to it downlink, give its address to --traffic-device (device= in Python). "
                 f"The commonest are {self._commonest()}."
             ]
-        if left_out == len(self.ways) > 0:
+        if left_out == packets > 0:
             raise InputError(
                 f"No packet is from or to {self._device}. Correct --traffic-device: the commonest addresses are "
                 f"{self._commonest()}."
@@ -51,11 +51,11 @@ class Directions:
         if not left_out:
             return []
         return [
-            f"Packets that are neither from nor to {self._device} were left out: {left_out:,} of {len(self.ways):,}. "
+            f"Packets that are neither from nor to {self._device} were left out: {left_out:,} of {packets:,}. "
             f"Their commonest addresses are {self._commonest()}. A device's own may be listed with commas."
         ]
 
-    def _way(self, cells: tuple[str, ...]) -> int:
+    def _direction(self, cells: tuple[str, ...]) -> int:
         """A tunnelled packet or an ICMP error has several addresses in a cell, the outermost first."""
         for senders, receivers in zip(cells[::2], cells[1::2], strict=True):
             for pair in zip(senders.split(","), receivers.split(","), strict=False):

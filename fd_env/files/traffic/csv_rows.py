@@ -41,7 +41,7 @@ class PacketRows(NamedTuple):
     time_s: np.ndarray
     sizes: np.ndarray  # in bytes
     users: np.ndarray | None  # as the file numbers them
-    ways: np.ndarray | None  # UPLINK, DOWNLINK or NEITHER, if a device was named
+    directions: np.ndarray | None  # UPLINK, DOWNLINK or NEITHER, if a device was named
     last_digit_s: float  # what the last digit of the times is worth
     notices: list[str]
 
@@ -89,7 +89,7 @@ def read_packet_rows(table: Table, stated: Mapping[str, str | int], device: str 
         times.seconds(),
         np.asarray(sizes),
         np.asarray(users.numbers) if has_users else None,
-        np.asarray(directions.ways) if device else None,
+        np.asarray(directions.of_packets) if device else None,
         times.last_digit_s,
         notices,
     )

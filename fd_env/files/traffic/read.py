@@ -60,7 +60,7 @@ def read_traffic(
 
 def _to_trace(rows: PacketRows, source: str, direction: str | None) -> TrafficTrace:
     """The period is that of both directions, so that choosing one leaves its load as it is."""
-    kept = np.flatnonzero((rows.sizes > 0) & (True if rows.ways is None else rows.ways != NEITHER))
+    kept = np.flatnonzero((rows.sizes > 0) & (True if rows.directions is None else rows.directions != NEITHER))
     if not kept.size:
         raise InputError("There is no packet of more than 0 bytes. Add a row for each packet under the header.")
     kept = kept[rows.time_s[kept].argsort(kind="stable")]
@@ -74,7 +74,7 @@ def _to_trace(rows: PacketRows, source: str, direction: str | None) -> TrafficTr
             f"Packets are {gap:.3g} s apart on average. If the times are milliseconds, name them time_ms, in the "
             "header or with --traffic-columns."
         )
-    is_uplink = None if rows.ways is None else rows.ways[kept] == UPLINK
+    is_uplink = None if rows.directions is None else rows.directions[kept] == UPLINK
     if direction:
         if is_uplink is not None:
             kept, time_s = (each[is_uplink == (direction == "uplink")] for each in (kept, time_s))
