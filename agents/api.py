@@ -15,7 +15,8 @@ from agents.reports.terminal import to_text
 from fd_env import ChannelModel, Scenario
 from fd_env.errors import unknown
 from fd_env.files import FilePath, as_path
-from fd_env.inputs import ChannelsLike, ScenarioLike
+from fd_env.inputs import ChannelsLike
+from fd_env.scenario import ScenarioLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

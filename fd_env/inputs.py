@@ -18,8 +18,6 @@ from fd_env.files.channels.network import LAYOUT, NetworkTrace
 from fd_env.scenario import Scenario, ScenarioLike, load_scenario
 from fd_env.trace import Trace, TrafficTrace
 
-__all__ = ["ChannelsLike", "Inputs", "ScenarioLike", "idle_fields", "open_inputs", "replay_notices"]
-
 ChannelsLike = str | os.PathLike[str] | Trace
 
 
@@ -33,12 +31,12 @@ class Inputs(NamedTuple):
     @property
     def needs_masks(self) -> bool:
         """Whether the duplex pattern has links to bar. In a recording that was made under it, they are zero already."""
-        return set(self.scenario.duplex_pattern) != {"F"} and _recorded_pattern(self.origin) is None
+        return set(self.scenario.duplex_pattern) != {"F"} and recorded_pattern(self.origin) is None
 
     @property
     def duplex_pattern(self) -> str:
         """The one that the gains follow: the scenario's, or that of a recording."""
-        return _recorded_pattern(self.origin) or self.scenario.duplex_pattern
+        return recorded_pattern(self.origin) or self.scenario.duplex_pattern
 
     @property
     def load_mbps(self) -> np.ndarray:
@@ -86,13 +84,17 @@ def open_inputs(
     return source._replace(traffic=trace)
 
 
-def _traffic_trace(traffic: object) -> TrafficTrace | None:
+def is_traffic_file(traffic: object) -> bool:
     """A word with no suffix that names no file is left to the scenario, which knows the models."""
+    if isinstance(traffic, str) and traffic not in get_args(Scenario.model_fields["traffic"].annotation):
+        return bool(Path(traffic).suffix) or os.path.exists(traffic)  # noqa: PTH110
+    return isinstance(traffic, os.PathLike)
+
+
+def _traffic_trace(traffic: Any) -> TrafficTrace | None:
     if isinstance(traffic, TrafficTrace):
         return traffic
-    if isinstance(traffic, str) and traffic not in get_args(Scenario.model_fields["traffic"].annotation):
-        return read_traffic(traffic) if Path(traffic).suffix or os.path.exists(traffic) else None  # noqa: PTH110
-    return read_traffic(traffic) if isinstance(traffic, os.PathLike) else None
+    return read_traffic(traffic) if is_traffic_file(traffic) else None
 
 
 def _open_channels(
@@ -130,7 +132,7 @@ def _open_channels(
             f"is an .npz with gains shaped {LAYOUT}."
         )
     _refuse_time_fields(source.scenario, overrides, f"channels from {trace.source}")
-    pattern, recorded = source.scenario.duplex_pattern, _recorded_pattern(trace)
+    pattern, recorded = source.scenario.duplex_pattern, recorded_pattern(trace)
     if recorded and pattern != recorded and (pattern != "F" or "duplex_pattern" in overrides):
         raise InputError(
             f"{trace.source} was recorded under duplex_pattern {recorded}, and lacks the links which that bars, so it "
@@ -156,7 +158,7 @@ def _layout_of(trace: NetworkTrace, scenario: ScenarioLike) -> str:
     return "hexagonal"
 
 
-def _recorded_pattern(origin: ChannelModel | Trace) -> str | None:
+def recorded_pattern(origin: ChannelModel | Trace) -> str | None:
     """The pattern that a recording was made under, unless that is full duplex."""
     pattern = origin.recorded.get("duplex_pattern", "F") if isinstance(origin, Trace) else "F"
     return pattern if set(pattern) != {"F"} else None

@@ -2,16 +2,15 @@
 
 import argparse
 import difflib
-import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
-from typing import Any, NoReturn, get_args
+from typing import Any, NoReturn
 
 from agents.display.text import printable
-from fd_env import NETWORK_SCENARIOS, SCENARIOS, InputError, Scenario, Trace, TrafficTrace, read_channels, read_traffic
+from fd_env import NETWORK_SCENARIOS, SCENARIOS, InputError, Trace, TrafficTrace, read_channels, read_traffic
 from fd_env.files import SnapshotAxis
+from fd_env.inputs import is_traffic_file
 
 
 class Parser(argparse.ArgumentParser):
@@ -104,17 +103,12 @@ def open_traffic(path: str, columns: Sequence[str], direction: Any, device: str 
 
 def traffic_reader(options: argparse.Namespace) -> Callable[[Any], Any]:
     """A function from a value of `traffic` to what `evaluate` takes. It reads a file once, and passes a model on."""
-    models = get_args(Scenario.model_fields["traffic"].annotation)
 
     @cache
     def read(path: str) -> TrafficTrace:
         return open_traffic(path, options.traffic_columns, options.traffic_direction, options.traffic_device)
 
-    def convert(traffic: Any) -> Any:
-        may_be_file = isinstance(traffic, str) and traffic not in models
-        return read(traffic) if may_be_file and (Path(traffic).suffix or os.path.exists(traffic)) else traffic  # noqa: PTH110
-
-    return convert
+    return lambda traffic: read(traffic) if is_traffic_file(traffic) else traffic
 
 
 def refuse_idle_traffic_options(options: Any) -> None:

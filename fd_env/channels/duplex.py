@@ -23,6 +23,12 @@ def directions(letter: str, subcarriers: int) -> np.ndarray:
     return np.array([uplink, ~uplink])
 
 
+def letter_of(pattern: str, present: np.ndarray) -> str:
+    """The letter of a pattern that a slot was masked by, from (2, K) flags of where its directions have any gain."""
+    one_way = sorted(set(pattern) - {"F"})
+    return next((letter for letter in one_way if not present[~directions(letter, present.shape[1])].any()), "F")
+
+
 def _mask(letter: str, size: Size) -> np.ndarray:
     uplink, downlink = directions(letter, size.subcarriers)
     rows = [size.uplink_users, size.downlink_users, size.links - size.users]

@@ -34,7 +34,7 @@ class Slot(NamedTuple):
         """The first cell's present slot under a schedule. This is cheap, since most slots are never drawn."""
         snr, size = cells.true_snr, cells.size
         drop, queues = cells.episodes.drop(0) if cells.episodes else None, cells.objective.queues
-        letter, queue_table = _letter(cells), None if queues is None else queues[0].copy()
+        letter, queue_table = cells.duplex_letter, None if queues is None else queues[0].copy()
         if schedule is None:
             nothing = np.zeros((2, size.subcarriers))
             return cls(cells.scenario, drop, None, letter, nothing.astype(np.intp), nothing, nothing, queue_table)
@@ -131,14 +131,6 @@ class Slot(NamedTuple):
             duplex = f"{_LETTERS[self.letter]} ({self.letter} in the duplex pattern)"
         unit = "Mbit/s" if self.queue_table is None else "Mbit/s sent"
         return f"Slot {self.number}: {up + down:.1f} {unit} (uplink {up:.1f}, downlink {down:.1f}), {duplex}"
-
-
-def _letter(cells: Batch) -> str:
-    """The present slot's letter. It is read from the gains, since a recording may start anywhere in its pattern."""
-    pattern, (m, n, k), snr = cells.scenario.duplex_pattern, cells.size, cells.true_snr[0]
-    present = np.array([snr[:m].any(axis=0), snr[m : m + n].any(axis=0)])
-    shown = (letter for letter in set(pattern) if np.array_equal(present, directions(letter, k)))
-    return next(shown, pattern[cells.slot % len(pattern)])
 
 
 def user_name(side: int, user: int) -> str:

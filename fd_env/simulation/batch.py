@@ -1,14 +1,16 @@
 """The simulation: a batch of cells that move through their slots together. The environments are shells on it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fd_env.channels.batch_episodes import Episodes, PlainEpisodes
+from fd_env.channels.duplex import letter_of
 from fd_env.channels.episodes import ModelEpisode, TraceEpisode
 from fd_env.errors import InputError, unknown
-from fd_env.inputs import Inputs
+from fd_env.inputs import Inputs, recorded_pattern
 from fd_env.limits import check_batch
 from fd_env.neighbours import Neighbours
 from fd_env.objectives import OBJECTIVES
@@ -114,6 +116,18 @@ class Batch:
     @property
     def truncated(self) -> bool:
         return self.slot >= self.scenario.episode_steps
+
+    @property
+    def duplex_letter(self) -> str:
+        """The present slot's. A recording keeps to its own pattern and may start anywhere in it, so its gains tell."""
+        if self._recorded_pattern is None:
+            return self.scenario.duplex_pattern[self.slot % len(self.scenario.duplex_pattern)]
+        snr = self.size.unpack(self.true_snr[0])
+        return letter_of(self._recorded_pattern, np.array([snr.uplink.any(axis=0), snr.downlink.any(axis=0)]))
+
+    @cached_property
+    def _recorded_pattern(self) -> str | None:
+        return recorded_pattern(self.origin)
 
     @property
     def fixed_weights(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from agents.bounds import upper_bound
 from agents.evaluation.episode import CHECKED_SLOTS, Player, user_mbps
 from agents.evaluation.objectives.metrics import DOWNLINK, FULL_DUPLEX, GAP, TIME, UPLINK, USER_RATES, WEIGHTED, Metric
 from agents.registry import ORACLE
-from fd_env import Allocation, Problem, Scenario
+from fd_env import Problem, Scenario
 
 
 class Bound(NamedTuple):
@@ -23,17 +23,13 @@ class Meter:
 
     def __init__(self, scenario: Scenario, slots: int) -> None:
         self._scenario, self._slots = scenario, slots
-        self._slot = scenario.warm_up_slots
         self._rates, self._weights = np.zeros((2, scenario.num_cells, scenario.size.users))
         self._weighted = self._full_duplex = self._seconds = 0.0
 
-    def add(
-        self, info: dict[str, np.ndarray], weights: np.ndarray, allocations: Sequence[Allocation], seconds: float
-    ) -> None:
-        rates, pattern = user_mbps(info), self._scenario.duplex_pattern
-        if pattern[self._slot % len(pattern)] == "F":
-            self._full_duplex += sum(allocation.full_duplex_share for allocation in allocations)
-        self._slot += 1
+    def add(self, info: dict[str, np.ndarray], weights: np.ndarray, full_duplex: float, seconds: float) -> None:
+        """One slot. `full_duplex` is the share of subcarriers that carry both directions, summed over the cells."""
+        rates = user_mbps(info)
+        self._full_duplex += full_duplex
         self._rates += rates
         self._weights += weights
         self._weighted += float(np.vdot(weights, rates))

@@ -1,6 +1,6 @@
 """Packets with deadlines: goodput, on-time shares and delays, against the clairvoyant bound."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from agents.evaluation.objectives.base import Bound, Meter, Objective
 from agents.evaluation.objectives.metrics import DOWNLINK, FULL_DUPLEX, GAP, TIME, UPLINK, WEIGHTED, Metric, Percentile
 from agents.goodput_bound import goodput_bound
 from agents.registry import ORACLE
-from fd_env import Allocation, Problem, Scenario
+from fd_env import Problem, Scenario
 from fd_env.fields import Tag, tagged
 
 _DELIVERED, _SETTLED = "delivered_packets", "settled_packets"
@@ -67,12 +67,11 @@ class TrafficMeter(Meter):
         self._goodput = self._offered = 0.0
         self._bits, self._delivered, self._dropped, self._delay_ms = np.zeros((4, *self._rates.shape))
         self._by_delay = np.zeros((scenario.num_cells, scenario.delay_budget_slots.max()))
+        self._played = 0
         self._first_half = np.zeros(3)
 
-    def add(
-        self, info: dict[str, np.ndarray], weights: np.ndarray, allocations: Sequence[Allocation], seconds: float
-    ) -> None:
-        super().add(info, weights, allocations, seconds)
+    def add(self, info: dict[str, np.ndarray], weights: np.ndarray, full_duplex: float, seconds: float) -> None:
+        super().add(info, weights, full_duplex, seconds)
         self._goodput += float(np.vdot(weights, info["delivered_bits"]))
         self._offered += float(np.vdot(weights, info["offered_bits"]))
         self._bits += info["delivered_bits"]
@@ -80,7 +79,8 @@ class TrafficMeter(Meter):
         self._dropped += info["dropped_packets"]
         self._delay_ms += info["delivered_delay_ms"]
         self._by_delay += info["delivered_by_delay"]
-        if self._slot == self._scenario.warm_up_slots + self._slots // 2:
+        self._played += 1
+        if self._played == self._slots // 2:
             self._first_half = self._totals()
 
     def read(self) -> dict[str, float]:

@@ -124,7 +124,7 @@ def _play(
     privileged: set[str] = set()
     with closing(decide(source, player, privileged)) as decisions:
         for slot, allocations, seconds in decisions:
-            weights = player.fixed_weights
+            weights, both_ways = player.fixed_weights, player.cells.duplex_letter == "F"
             most = bound.slots_mbps[slot - start] if bound and 0 <= slot - start < len(bound.slots_mbps) else None
             if record is not None and bound:
                 record[slot, -1] = slot_bound(player.truths) if most is None else most
@@ -135,7 +135,7 @@ def _play(
             if record is not None:
                 record[slot, :-1] = as_row(allocations)
             if slot >= start:
-                meter.add(info, weights, allocations, seconds)
+                meter.add(info, weights, both_ways * sum(each.full_duplex_share for each in allocations), seconds)
     return meter, privileged
 
 

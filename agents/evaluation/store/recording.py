@@ -75,10 +75,11 @@ class Recorder:
 
     def save(self) -> None:
         scenario = self._case.scenario
+        fields = scenario.to_dict() | {"duplex_pattern": self._case.source.duplex_pattern}  # which the gains follow
         constants = {
             "format_version": np.array(RECORD_FORMAT_VERSION),
             "episode_steps": np.array(scenario.episode_steps),
-            "scenario": np.array(json.dumps(scenario.to_dict())),
+            "scenario": np.array(json.dumps(fields)),
         }
         if self._case.trace is None:
             constants["seed"] = np.array(self._case.seed, np.uint64)

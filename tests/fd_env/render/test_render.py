@@ -180,10 +180,11 @@ def test_the_picture_with_traffic_keeps_its_size_and_shows_queues_and_drops():
     assert area(after, DROPPED_RGB) > 20 > area(before, DROPPED_RGB)
 
 
-def test_a_recording_that_starts_within_its_pattern_shows_the_recorded_letters(tmp_path):
+@pytest.mark.parametrize("fields", [{"duplex_pattern": "DDU"}, {}])
+def test_a_recording_that_starts_within_its_pattern_shows_the_recorded_letters(fields, tmp_path):
     file = tmp_path / "tdd.npz"
     agents.evaluate("greedy", episodes=1, episode_steps=3, duplex_pattern="DDU", record=file, **SMALL)
-    env = FullDuplexEnv(channels=read_channels(file), duplex_pattern="DDU", episode_steps=3, render_mode="ansi")
+    env = FullDuplexEnv(channels=read_channels(file), episode_steps=3, render_mode="ansi", **fields)
     env.reset(seed=0, options={"snapshot": 2})
     env.play(EVERY_MODE)
     assert "uplink only (U in the duplex pattern)" in env.render()

@@ -40,6 +40,20 @@ def test_a_replay_gives_the_same_numbers(scenario, small, tmp_path, numbers, cap
     assert "bs_power_dbm is 36.0 and was 24.0" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("network", [{}, {"scenario": "hall", "num_cells": 2}])
+@pytest.mark.parametrize(("pattern", "share"), [("DDU", 0), ("XFU", 1 / 3)])
+def test_a_replay_counts_full_duplex_only_where_the_recording_allows_it(pattern, share, network, small, tmp_path):
+    def full_duplex_share(**options):
+        results = agents.evaluate("random", bound=False, **network, **options)  # it sends both ways on every subcarrier
+        return results.points[0].summary["random"]["full_duplex_share"].mean
+
+    first, second = tmp_path / "first.npz", tmp_path / "second.npz"
+    assert full_duplex_share(episodes=2, duplex_pattern=pattern, record=first, **small) == pytest.approx(share)
+    assert full_duplex_share(channels=first, duplex_pattern=pattern, episode_steps=2) == pytest.approx(share)
+    assert full_duplex_share(channels=first, record=second) == pytest.approx(share)
+    assert full_duplex_share(channels=second) == pytest.approx(share)
+
+
 def test_a_replay_says_that_it_lacks_the_ageing(small, tmp_path, capsys):
     evaluate(["greedy"], scenario="aged_csi", overrides=small, episodes=1, record=tmp_path / "slots.npz")
     evaluate(["greedy"], scenario="strong_sic", channels=tmp_path / "slots.npz")
