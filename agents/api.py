@@ -103,7 +103,7 @@ def evaluate(
         scenario: A name, a TOML file, a `Scenario` or a dict of fields.
         episodes: User drops. The default is 100, or a channel file once through.
         seed: Decides the channels, the packets and the agents' randomness.
-        jobs: Processes on this machine, or -1 for one a core. It changes no score.
+        jobs: Processes on this machine, or -1 for one per core. It changes no score.
         channels: A channel file, or what `fd_env.read_channels` returned.
         channel_model: Your own `fd_env.ChannelModel`, or "my_module:MyModel".
         sweep: Scenario fields and their values, as in {"bs_power_dbm": [30, 36]}. Several entries make a grid. A

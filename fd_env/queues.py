@@ -14,7 +14,7 @@ from fd_env.errors import InputError
 class Queues:
     """Read-only (M + N,) arrays, uplink users first. The head is a user's oldest live packet.
 
-    The four values of a head are 0 for an empty queue. `Queues(backlog_bits=...)` alone stands for one new packet a
+    The four values of a head are 0 for an empty queue. `Queues(backlog_bits=...)` alone stands for one new packet per
     user, due in this slot, at equal mean rates.
 
     Attributes:
@@ -45,7 +45,7 @@ class Queues:
     ) -> None:
         backlog = real("backlog_bits", backlog_bits)
         if backlog.ndim != 1 or not backlog.size:
-            raise InputError(f"backlog_bits must hold one value a user, uplink users first, not shape {backlog.shape}.")
+            raise InputError(f"backlog_bits needs one value per user, uplink users first, not shape {backlog.shape}.")
         if head_bits_left is None:
             head_bits_left = (
                 backlog

@@ -125,7 +125,7 @@ def to_schedule(allocation: Allocation, size: Size, ue_power_w: np.ndarray, bs_p
         raise InputError(f"Expected an fd_env.Allocation, not {type(allocation).__name__}.")
     for name, array in vars(allocation).items():
         if array.shape != (size.subcarriers,):
-            raise InfeasibleError(f"(3a): {name} has shape {array.shape}, not ({size.subcarriers},), one a subcarrier.")
+            raise InfeasibleError(f"(3a): {name} has shape {array.shape}, and the band needs ({size.subcarriers},).")
     _check_link("uplink", "(3e)", allocation.uplink_user, allocation.uplink_power_w, size.uplink_users)
     _check_link("downlink", "(3f)", allocation.downlink_user, allocation.downlink_power_w, size.downlink_users)
     user = np.maximum([allocation.uplink_user, allocation.downlink_user], 0)

@@ -89,7 +89,7 @@ def _parser() -> Parser:
         help="repeat for each value, on the same drops; A:B=1:2,3:4 changes two fields together; again for a grid",
     )
     add("--no-bound", dest="bound", action="store_false", help="leave out the bound and the gaps, to save time")
-    add("--jobs", type=int, default=1, metavar="N", help="processes on this machine, or -1 for one a core (default 1)")
+    add("--jobs", type=int, default=1, metavar="N", help="processes on this machine; -1 is one per core (default 1)")
     add("--cluster", metavar="ADDRESS", help="run on a Dask scheduler's workers")
     add("--out", metavar="DIR", help="keep finished episodes here, and the results at the end")
     add("--resume", action="store_true", help="go on with the run in --out")

@@ -8,7 +8,7 @@ MAX_EPISODES = 10_000_000
 MAX_PLAYED_EPISODES = 20_000_000  # episodes x points of a sweep x agents
 MAX_SWEEP_POINTS = 1_000
 MAX_JOBS = 1_024
-MAX_JOBS_A_CORE = 4  # more are not started
+MAX_JOBS_PER_CORE = 4  # more are not started
 MAX_RECORDED_VALUES = 20_000_000  # in one episode's decisions, which are held in memory
 
 

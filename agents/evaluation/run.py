@@ -79,7 +79,7 @@ def evaluate(
 def _checked_jobs(jobs: int, cluster: str | None) -> int:
     if cluster is not None and jobs != 1:
         raise InputError("--jobs is for this machine, and --cluster uses all of a scheduler's workers. Leave one out.")
-    return -1 if jobs == -1 else whole_number("--jobs, unless it is -1 for one a core,", jobs, 1, MAX_JOBS)
+    return -1 if jobs == -1 else whole_number("--jobs, unless it is -1 for one per core,", jobs, 1, MAX_JOBS)
 
 
 class _Run:

@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvO
 from fd_env import FullDuplexVectorEnv, InputError, decode, encode
 
 _SPACES = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
-_ONE_A_CELL = {"problem": "problems", "true_problem": "true_problems"}
+_ONE_PER_CELL = {"problem": "problems", "true_problem": "true_problems"}
 _CONVERSIONS: dict[str, Any] = {"encode": encode, "decode": decode}
 
 
@@ -79,23 +79,23 @@ class VecEnvAdapter(VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """Each cell's own spaces, `problem` and `true_problem`. Other attributes are those of the batch."""
         cells = self._get_indices(indices)
-        if attr_name in _ONE_A_CELL:
-            values = self._of_batch(_ONE_A_CELL[attr_name])
+        if attr_name in _ONE_PER_CELL:
+            values = self._of_batch(_ONE_PER_CELL[attr_name])
             return [values[cell] for cell in cells]
         name = _SPACES.get(attr_name, attr_name)
         return [self._added[cell][name] if name in self._added[cell] else self._of_batch(name) for cell in cells]
 
     def has_attr(self, attr_name: str) -> bool:
-        return attr_name in _ONE_A_CELL or super().has_attr(attr_name)
+        return attr_name in _ONE_PER_CELL or super().has_attr(attr_name)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        owner = self._owner(_ONE_A_CELL.get(attr_name, attr_name))
+        owner = self._owner(_ONE_PER_CELL.get(attr_name, attr_name))
         if owner is None:
             for cell in self._get_indices(indices):
                 self._added[cell][attr_name] = value
             return
         self._require_all(indices, f"Setting {attr_name}")
-        found = getattr(type(owner), _ONE_A_CELL.get(attr_name, attr_name), None)
+        found = getattr(type(owner), _ONE_PER_CELL.get(attr_name, attr_name), None)
         if attr_name in _SPACES or (isinstance(found, property) and found.fset is None):
             raise InputError(f"{attr_name} cannot be set. Make a new environment with gym.make_vec.")
         setattr(owner, attr_name, value)

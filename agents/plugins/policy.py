@@ -19,7 +19,7 @@ from agents.plugins.wrapped_env import Wrapped, converting_wrappers
 from fd_env import Allocation, InputError, Problem, observe
 from fd_env.spaces import Layout, action_space
 
-_STEPS_A_SLOT = 10_000  # a wrapper may ask for a slot's action piece by piece, but not without end
+_STEPS_PER_SLOT = 10_000  # a wrapper may ask for a slot's action piece by piece, but not without end
 _LOAD_STATISTICS = 'wrap=lambda env: VecNormalize.load("vecnormalize.pkl", DummyVecEnv([lambda: env]))'
 
 
@@ -122,7 +122,7 @@ class Policy(Agent):
         state, first, over = None, True, False
         while shadow.allocations or not shadow.finished:
             start, simulated = time.perf_counter(), shadow.seconds
-            for _ in range(_STEPS_A_SLOT):
+            for _ in range(_STEPS_PER_SLOT):
                 _check_episode(env, shadow, over)
                 if shadow.allocations:
                     break
@@ -130,7 +130,7 @@ class Policy(Agent):
                 action, state = self._caller.act(observation, state, first, env.action_space, masks)
                 (observation, over), first = env.step(action), False
             else:
-                raise InputError(f"{env} took {_STEPS_A_SLOT:,} steps without stepping the environment beneath it.")
+                raise InputError(f"{env} took {_STEPS_PER_SLOT:,} steps without stepping the environment beneath it.")
             seconds = (time.perf_counter() - start - (shadow.seconds - simulated)) / len(shadow.allocations)
             while shadow.allocations:
                 yield shadow.allocations.popleft(), seconds

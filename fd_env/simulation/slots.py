@@ -1,4 +1,4 @@
-"""What the actions cannot change in a cell's next slots. It is worked out in blocks, to spread NumPy's cost a call."""
+"""What the actions cannot change in a cell's next slots. It is worked out in blocks, to spread NumPy's overhead."""
 
 from typing import Any, NamedTuple
 

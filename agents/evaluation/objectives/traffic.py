@@ -55,7 +55,7 @@ DELAY_PERCENTILES = {
 
 STRETCH_BYTES = 2**28  # of slots and packets; a longer episode is certified a stretch at a time
 _PROBLEM_BYTES = 4_096  # beside its gains
-_BUDGETS_AN_EPISODE = 5  # in a shorter episode, much of what is offered is still queued at the end
+_BUDGETS_PER_EPISODE = 5  # in a shorter episode, much of what is offered is still queued at the end
 _DRAWING = 0.05  # the share of the bound's work that goes into drawing the slots
 
 
@@ -187,7 +187,7 @@ class Traffic(Objective):
 
     def notices(self, slots: int) -> Iterator[str]:
         budget, slot_ms = self.scenario.delay_budget_slots.max(), self.scenario.slot_ms
-        if slots < _BUDGETS_AN_EPISODE * budget and self.scenario.warm_up_slots < budget:
+        if slots < _BUDGETS_PER_EPISODE * budget and self.scenario.warm_up_slots < budget:
             yield (
                 f"An episode of {slots * slot_ms:,g} ms is short beside the delay budget of {budget * slot_ms:,g} ms. "
                 "It starts with empty queues, and packets that are still queued at its end earn nothing. Use longer "

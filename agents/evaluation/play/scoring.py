@@ -104,7 +104,7 @@ def decision_values(scenario: Scenario) -> int:
 
 
 def warm_up(source: AgentSource, episode: Episode) -> None:
-    """Keep imports and compilation out of the timings, once a process. An object of this process has had its trial."""
+    """Keep imports and compilation out of the timings, once per process. An object of this one has had its trial."""
     if isinstance(source, str | Pickled) and (source, episode.scenario) not in _warm:
         trial(source, episode)
         _warm.add((source, episode.scenario))

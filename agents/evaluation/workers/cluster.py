@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _CONNECT_S, _POLL_S = 5, 0.5
-_TASKS_A_THREAD = 4  # in flight, so that a large channel file is never all on the scheduler
+_TASKS_PER_THREAD = 4  # in flight, so that a large channel file is never all on the scheduler
 _DEATHS_ALONE = 3  # an episode is blamed once so many workers have died while nothing else was running
 _INSTALL = 'pip install ".[cluster]" in the checkout, or pip install "fd-ofdma[cluster] @ git+URL"'
 
@@ -107,7 +107,7 @@ class _Dispatcher:
         self._client.subscribe_topic(TOPIC, self._on_progress)
         while True:
             if not self._suspects:
-                room = _TASKS_A_THREAD * max(self._count_threads(), 1) - len(self._pending)
+                room = _TASKS_PER_THREAD * max(self._count_threads(), 1) - len(self._pending)
                 for task in itertools.islice(tasks, max(room, 0)):
                     self._submit(task)
             if self._pending:

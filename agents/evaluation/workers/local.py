@@ -17,26 +17,26 @@ from threadpoolctl import ThreadpoolController
 
 from agents import interrupts
 from agents.display.progress import say
-from agents.evaluation.limits import MAX_JOBS_A_CORE
+from agents.evaluation.limits import MAX_JOBS_PER_CORE
 from agents.evaluation.play.scoring import Outcome, Report, Task, score
 from agents.evaluation.workers.bundle import Bundle
 
 _POLL_S = 0.2
-_TASKS_A_PROCESS = 2  # in flight; no more fit into loky's queue to its workers
+_TASKS_PER_PROCESS = 2  # in flight; no more fit into loky's queue to its workers
 _HAND_OVER_S = 1.0
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _reports: Any = None  # a worker's queue to its parent
 
 
 def count_processes(jobs: int, episodes: int) -> int:
-    """How many to start for `--jobs`, where -1 is one a core."""
+    """How many to start for `--jobs`, where -1 is one per core."""
     if jobs == 1:
         return 1
     from joblib import cpu_count
 
-    wanted, most = min(cpu_count() if jobs == -1 else jobs, episodes), MAX_JOBS_A_CORE * cpu_count()
+    wanted, most = min(cpu_count() if jobs == -1 else jobs, episodes), MAX_JOBS_PER_CORE * cpu_count()
     if wanted > most:
-        say(f"Starting {most} processes, not {jobs}: {MAX_JOBS_A_CORE} for each of this machine's cores is the most.")
+        say(f"Starting {most} processes, not {jobs}: {MAX_JOBS_PER_CORE} for each of this machine's cores is the most.")
     return min(wanted, most)
 
 
@@ -78,7 +78,7 @@ def _in_pool(tasks: Iterator[Task], processes: int, report: Report) -> Generator
     with interrupts.cleaning_up(partial(_stop, pool, pending)):
         try:
             while True:
-                for number, task in itertools.islice(numbered, _TASKS_A_PROCESS * processes - len(pending)):
+                for number, task in itertools.islice(numbered, _TASKS_PER_PROCESS * processes - len(pending)):
                     with interrupts.held_back():
                         pending[pool.submit(_score, number, task)] = number
                 if not pending:

@@ -38,8 +38,8 @@ def find_layout(evidence: Evidence) -> tuple[ArrayLayout, list[str]]:
     own = "self_interference"
     if own in evidence.unstated and best.axes[own] == "K" and best.snapshots == best.size.subcarriers:
         notices.append(
-            f"{evidence.arrays[own].name} was read as one value a subcarrier, the same in all snapshots. If it is one "
-            f"value a snapshot, use --channel-axes {own}=S."
+            f"{evidence.arrays[own].name} was read as one value per subcarrier, the same in all snapshots. If it is "
+            f"one value per snapshot, use --channel-axes {own}=S."
         )
     return best, notices
 

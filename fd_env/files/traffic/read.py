@@ -14,7 +14,7 @@ from fd_env.files.traffic.addresses import NEITHER, UPLINK
 from fd_env.files.traffic.clock import clock_tick_s
 from fd_env.files.traffic.columns import traffic_columns
 from fd_env.files.traffic.csv_rows import PacketRows, read_packet_rows
-from fd_env.limits import MAX_PACKETS_A_SLOT, MAX_TRAFFIC_SPAN_S
+from fd_env.limits import MAX_PACKETS_PER_MS, MAX_TRAFFIC_SPAN_S
 from fd_env.trace import TrafficTrace
 
 _DIRECTIONS = ("uplink", "downlink")
@@ -112,9 +112,9 @@ def _period(time_s: np.ndarray) -> float:
         hint = _IF_GAPS * (len(time_s) > 1)
         raise InputError(f"{what}, so the file sets no load. It needs packets at two times or more.{hint}")
     duration_s = round(float(time_s[-1] + time_s[-1] / gaps), 9)
-    if len(time_s) > MAX_PACKETS_A_SLOT * 1000 * duration_s:
+    if len(time_s) > MAX_PACKETS_PER_MS * 1000 * duration_s:
         raise InputError(
-            f"There are {len(time_s):,} packets in {duration_s:g} s, and the limit is {MAX_PACKETS_A_SLOT:,} a "
+            f"There are {len(time_s):,} packets in {duration_s:g} s, and the limit is {MAX_PACKETS_PER_MS:,} per "
             f"millisecond. Check the unit of the times.{_IF_GAPS}"
         )
     return duration_s

@@ -13,9 +13,9 @@ from fd_env.trace import TrafficTrace
 # Video after 3GPP TR 38.838: Gaussian jitter and Gaussian frame sizes, both truncated.
 _JITTER_MS, _MAX_JITTER_MS = 2.0, 4.0
 _SIZE_SPREAD, _MAX_SIZE_CHANGE = 0.105, 0.5  # as shares of the mean
-_PACKETS_A_DRAW = 16  # a user
+_PACKETS_PER_DRAW = 16  # per user
 _OFFSETS_MS = 1e5  # offsets span whole loops of at least this length, since a loop need not last whole ms
-_MS_A_READ = 64  # of a file
+_MS_PER_READ = 64  # of a file
 
 
 class Packets(NamedTuple):
@@ -69,14 +69,14 @@ class Video(Arrivals):
 
     def _draw(self, number: int) -> tuple[Packets, float]:
         early = math.ceil(_MAX_JITTER_MS / self._interval_ms)  # frames before the episode that may be late enough
-        frame = number * _PACKETS_A_DRAW - early + np.arange(_PACKETS_A_DRAW)
+        frame = number * _PACKETS_PER_DRAW - early + np.arange(_PACKETS_PER_DRAW)
         time_ms = (frame[:, None] + self._phase) * self._interval_ms + self._truncated(_JITTER_MS, _MAX_JITTER_MS)
         bits = self._mean_bits * (1 + self._truncated(_SIZE_SPREAD, _MAX_SIZE_CHANGE))
-        packets = Packets(time_ms.ravel(), np.tile(np.arange(self._users), _PACKETS_A_DRAW), bits.ravel())
+        packets = Packets(time_ms.ravel(), np.tile(np.arange(self._users), _PACKETS_PER_DRAW), bits.ravel())
         return packets, (frame[-1] + 1) * self._interval_ms - _MAX_JITTER_MS
 
     def _truncated(self, deviation: float, limit: float) -> np.ndarray:
-        draws = self._rng.normal(0, deviation, (_PACKETS_A_DRAW, self._users))
+        draws = self._rng.normal(0, deviation, (_PACKETS_PER_DRAW, self._users))
         while (outside := np.abs(draws) > limit).any():
             draws[outside] = self._rng.normal(0, deviation, outside.sum())
         return draws
@@ -90,8 +90,8 @@ class Poisson(Arrivals):
         self._sigma = source.scenario.packet_size_sigma
 
     def _draw(self, number: int) -> tuple[Packets, float]:
-        span_ms = _PACKETS_A_DRAW * self._interval_ms
-        user = np.arange(self._users).repeat(self._rng.poisson(_PACKETS_A_DRAW, self._users))
+        span_ms = _PACKETS_PER_DRAW * self._interval_ms
+        user = np.arange(self._users).repeat(self._rng.poisson(_PACKETS_PER_DRAW, self._users))
         time_ms = (number + self._rng.random(len(user))) * span_ms
         bits = self._mean_bits[user] * np.exp(self._sigma * self._rng.standard_normal(len(user)) - self._sigma**2 / 2)
         return Packets(time_ms, user, bits), (number + 1) * span_ms
@@ -117,7 +117,7 @@ class Replay(Arrivals):
 
     def _draw(self, number: int) -> tuple[Packets, float]:
         trace, count = self._trace, len(self._trace.bits)
-        start_ms, end_ms = number * _MS_A_READ, (number + 1) * _MS_A_READ
+        start_ms, end_ms = number * _MS_PER_READ, (number + 1) * _MS_PER_READ
         first, last = (self._packets_before(self._offset_ms + edge) for edge in (start_ms, end_ms))
         reader = np.arange(len(first)).repeat(last - first)
         loops, row = np.divmod(np.concatenate([np.arange(*rows) for rows in zip(first, last, strict=True)]), count)

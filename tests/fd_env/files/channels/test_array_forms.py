@@ -106,7 +106,7 @@ def test_self_interference_may_be_shared(form, name, value, power, draw, save, a
 
 def test_a_vector_that_could_run_over_snapshots_gets_a_notice(draw, save):
     trace = read_channels(save(draw(4, 2, 3, 4) | {"self_interference": np.full((4, 1), 1e-11)}))
-    assert "one value a subcarrier" in trace.notices[0]
+    assert "one value per subcarrier" in trace.notices[0]
 
 
 def test_single_precision_amplitudes_do_not_underflow(form, draw, save):

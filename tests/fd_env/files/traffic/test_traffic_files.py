@@ -140,7 +140,7 @@ def test_doubtful_files_get_a_notice(text, words, read):
         ("time_s,bytes\n0,9\n1,1e10\n", "from 0 to 1,000,000,000"),
         ("time_s,bytes\n0,9\n1.7e9,9\n", "the limit is a span of 10,000,000 s"),
         ("time_s,bytes\n-1e308,9\n1e308,9\n", "the limit is a span"),
-        ("time_s,bytes\n0,9\n1e-7,9\n", "the limit is 1,000 a millisecond"),
+        ("time_s,bytes\n0,9\n1e-7,9\n", "the limit is 1,000 per millisecond"),
     ],
 )
 def test_files_that_cannot_be_used(text, words, read):
