@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from agents.baselines.without_si import BlindRival
+from agents.baselines.without_si import SIBlindBaseline
 from agents.dual.agent import HalfDuplex
 from agents.dual.capped.constraints import Ceilings, ceilings
 from agents.dual.paper.cccp import sinrs
@@ -31,7 +31,7 @@ _MAX_SWEEPS = 10
 _POWER_ROUNDS = 3
 
 
-class UplinkFirst(BlindRival):
+class UplinkFirst(SIBlindBaseline):
     """The best uplink alone, then the best downlink with the uplink's interference taken as noise."""
 
     def plan(self, view: Problem) -> Allocation:
@@ -41,7 +41,7 @@ class UplinkFirst(BlindRival):
         return Allocation(up.uplink_user, down.downlink_user, up.uplink_power_w, down.downlink_power_w)
 
 
-class DownlinkFirst(BlindRival):
+class DownlinkFirst(SIBlindBaseline):
     """The best downlink alone, then the uplink that adds most to the overall throughput."""
 
     def plan(self, view: Problem) -> Allocation:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from agents.base import Agent
-from agents.baselines.without_si import BlindRival
+from agents.baselines.without_si import SIBlindBaseline
 from agents.dual.agent import DualCCCP
 from fd_env import Allocation, Problem
 
 
-class DualNoSI(BlindRival):
+class DualNoSI(SIBlindBaseline):
     """Assumes that self-interference is cancelled perfectly."""
 
     def plan(self, view: Problem) -> Allocation:

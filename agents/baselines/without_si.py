@@ -1,8 +1,8 @@
-"""What the rivals that plan without self-interference share, and how they meet ceilings and backlogs.
+"""What the baselines that plan without self-interference share, and how they meet ceilings and backlogs.
 
 A plan that stops where its SINR seems to reach a limit has no margin, and self-interference then takes it far below.
 A plan that ignores the limits keeps a margin, but may choose the wrong users. Neither is always the stronger, so a
-rival makes both and plays the better.
+baseline makes both and plays the better.
 """
 
 from abc import abstractmethod
@@ -17,7 +17,7 @@ from fd_env import Allocation, Problem, throughput
 _MAX_ROUNDS = 50
 
 
-class BlindRival(Agent):
+class SIBlindBaseline(Agent):
     """An agent whose plans are made as if self-interference were cancelled perfectly."""
 
     @abstractmethod

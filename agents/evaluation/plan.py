@@ -34,14 +34,14 @@ class Plan(NamedTuple):
         return sum(int(case.slots.sum()) for case in self.cases)
 
 
-def make_plan(settings: EvaluationSettings, journal: Journal | None, remarks: WarningLog) -> Plan:
+def make_plan(settings: EvaluationSettings, journal: Journal | None, warning_log: WarningLog) -> Plan:
     """A run that began on other code keeps the agents and the weights that it began with."""
     entries, sweep = parse_entries(settings.agents), make_sweep(settings.sweep, settings.overrides)
     cases = make_cases(settings, sweep)
     check_played_episodes(sum(case.episodes for case in cases))
     before = journal.settings if journal and journal.earlier_versions else None
     known = before["agents"] if before else CATALOGUE
-    lineups = [make_lineup(entries, case, settings.allow_code, known, remarks) for case in cases]
+    lineups = [make_lineup(entries, case, settings.allow_code, known, warning_log) for case in cases]
     check_played_episodes(sum(case.episodes * len(lineup.agents) for case, lineup in zip(cases, lineups, strict=True)))
     rows = {label: names for lineup in lineups for label, names in lineup.rows.items()}
     sources = {name: entries.sources.get(name, name) for lineup in lineups for name in lineup.agents}

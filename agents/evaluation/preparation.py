@@ -22,7 +22,7 @@ def prepare(
     lineups: Sequence[Lineup],
     sources: Mapping[str, AgentSource],
     travels: bool,
-    remarks: WarningLog,
+    warning_log: WarningLog,
 ) -> tuple[Bundle, dict[str, AgentSource]]:
     """The bundle, and where this process gets each agent. Workers then find the compiled code in the cache."""
     model = cases[0].channel_model
@@ -39,7 +39,7 @@ def prepare(
                 case.objective.warm_up(Player(case.episode(0)).first_problem())
         for case, lineup in zip(cases, lineups, strict=True):
             for name in (name for name in lineup.agents if name not in here):
-                with remarks.catching(name):
+                with warning_log.catching(name):
                     here[name] = _tried(name, sources[name], case.episode(0))
     pickles = {name: data for name, (data, _) in packed.items()}
     return make_bundle(named, model if isinstance(model, str) else None, pickles, modules), here

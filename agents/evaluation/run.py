@@ -52,19 +52,19 @@ def evaluate(
 
     Notices and progress go to standard error. An agent that fails is listed in its point's `failed`.
     """
-    settings, remarks = EvaluationSettings(agents, **options), WarningLog()
+    settings, warning_log = EvaluationSettings(agents, **options), WarningLog()
     jobs = _checked_jobs(jobs, cluster)
     if resume and out is None:
         raise InputError("--resume needs the folder of the run. Add --out DIR.")
-    with interrupts.watching(), keeping_generators(), remarks.catching():
+    with interrupts.watching(), keeping_generators(), warning_log.catching():
         journal = None if out is None else Journal(out, resume)
-        plan = make_plan(settings, journal, remarks)
+        plan = make_plan(settings, journal, warning_log)
         if record is not None:
             check_recordable(record, plan.cases, plan.lineups[0].agents)
         for notice in dict.fromkeys(plan_notices(plan, settings)):
             say(notice)
-        remarks.pass_on()
-        run = _Run(plan, journal, remarks)
+        warning_log.pass_on()
+        run = _Run(plan, journal, warning_log)
         points = run.play(jobs, cluster, record)
     name = Path(settings.scenario).name if isinstance(settings.scenario, str | os.PathLike) else "custom"
     earlier = journal.earlier_versions if journal else {}
@@ -85,8 +85,8 @@ def _checked_jobs(jobs: int, cluster: str | None) -> int:
 class _Run:
     """Sends out the episodes that are missing, and collects what comes back."""
 
-    def __init__(self, plan: Plan, journal: Journal | None, remarks: WarningLog) -> None:
-        self._plan, self._journal, self._remarks = plan, journal, remarks
+    def __init__(self, plan: Plan, journal: Journal | None, warning_log: WarningLog) -> None:
+        self._plan, self._journal, self._warning_log = plan, journal, warning_log
         self._tallies = [Tally(case, lineup) for case, lineup in zip(plan.cases, plan.lineups, strict=True)]
         self._recorder: Recorder | None = None
         self._progress = Progress(plan.episodes, plan.slots)
@@ -100,8 +100,8 @@ class _Run:
             say(f"Scoring {counted(len(plan.sources), 'agent')} on {size}.")
             processes = count_processes(jobs, plan.episodes)
             travels = client is not None or processes > 1
-            bundle, sources = prepare(plan.cases, plan.lineups, plan.sources, travels, self._remarks)
-            self._remarks.pass_on()
+            bundle, sources = prepare(plan.cases, plan.lineups, plan.sources, travels, self._warning_log)
+            self._warning_log.pass_on()
             if record is not None:
                 self._recorder = stack.enter_context(Recorder(record, plan.cases[0]))
             if journal:
@@ -161,8 +161,8 @@ class _Run:
                     yield Task(point, tally.case.episode(index), agents, self._recorder is not None)
 
     def _collect(self, outcome: Outcome) -> None:
-        self._remarks.add(outcome.remarks)
-        self._remarks.pass_on()
+        self._warning_log.add(outcome.warnings)
+        self._warning_log.pass_on()
         for name in outcome.failures:
             if not any(tally.has_failed(name) for tally in self._tallies):
                 say(f"{name} has failed. The rest of the run goes on, and the cause is given at the end.")

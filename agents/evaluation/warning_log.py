@@ -8,15 +8,15 @@ from contextlib import contextmanager
 _MOST = 100  # a text that never repeats must not fill the memory or the screen
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?")
 
-Remark = tuple[str, str]  # an agent's name, or none for the evaluation itself, and what was said
+CaughtWarning = tuple[str, str]  # an agent's name, or none for the evaluation itself, and what was said
 
 
 class WarningLog:
     """Warnings that differ only in their numbers count as one."""
 
     def __init__(self) -> None:
-        self._seen: set[Remark] = set()
-        self._new: list[Remark] = []
+        self._seen: set[CaughtWarning] = set()
+        self._new: list[CaughtWarning] = []
         self._show = warnings.showwarning
 
     @contextmanager
@@ -25,14 +25,14 @@ class WarningLog:
             warnings.showwarning = lambda message, *_: self.add([(name, str(message))])
             yield
 
-    def add(self, remarks: Iterable[Remark]) -> None:
-        for name, text in remarks:
+    def add(self, caught: Iterable[CaughtWarning]) -> None:
+        for name, text in caught:
             words = _NUMBER.sub("", text)
             if self._seen.isdisjoint([(name, words), ("", words)]) and len(self._seen) < _MOST:
                 self._seen.add((name, words))
                 self._new.append((name, text))
 
-    def take(self) -> list[Remark]:
+    def take(self) -> list[CaughtWarning]:
         """Those that have come since the last call."""
         new, self._new = self._new, []
         return new

@@ -13,7 +13,7 @@ from agents.evaluation.episode import Episode, Player, user_mbps
 from agents.evaluation.objectives import objective_of
 from agents.evaluation.objectives.base import Bound, Meter, Objective, slot_bound
 from agents.evaluation.play.decisions import AgentFault, as_row, decide, transmit, trial
-from agents.evaluation.warning_log import Remark, WarningLog
+from agents.evaluation.warning_log import CaughtWarning, WarningLog
 from agents.plugins.pickling import Pickled
 from fd_env import Scenario
 
@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
     scores: dict[str, dict[str, float]]  # for each agent that finished, its metrics in the episode
     failures: dict[str, str]
     decisions: np.ndarray | None  # (slots, 4 C K + 1): the four arrays of each cell's allocation, then the slot's bound
-    remarks: Sequence[Remark] = ()
+    warnings: Sequence[CaughtWarning] = ()
     arrays: Mapping[str, Mapping[str, Sequence[float]]] = {}  # of each agent's meter; older journals have none
     privileged: Mapping[str, Sequence[str]] = {}  # what a policy read that its BS does not know
     bound_version: int = 0
@@ -64,15 +64,15 @@ class _Work:
 
 def score(task: Task, report: Report) -> Outcome:
     """Agents play one after another, each from the same state, so none can change the numbers of another."""
-    episode, work, remarks = task.episode, _Work(task, report), WarningLog()
-    with remarks.catching():
+    episode, work, warning_log = task.episode, _Work(task, report), WarningLog()
+    with warning_log.catching():
         player, objective = Player(episode, work.advance), objective_of(episode.scenario)
         bound = objective.bound(player) if episode.bounded else None
     decisions = np.zeros((episode.slots, decision_values(episode.scenario))) if task.record else None
     scores, arrays, failures, privileged = {}, {}, {}, {}
     for part, (name, source) in enumerate(task.agents.items(), start=episode.bounded):
         work.begin(part)
-        with remarks.catching(name):
+        with warning_log.catching(name):
             warm_up(source, episode)
             try:
                 meter, read = _play(name, source, player, objective, bound, decisions)
@@ -91,7 +91,7 @@ def score(task: Task, report: Report) -> Outcome:
         scores,
         failures,
         None if failures else decisions,
-        remarks.take(),
+        warning_log.take(),
         arrays,
         privileged,
         objective.bound_version,

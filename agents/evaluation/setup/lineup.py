@@ -35,7 +35,9 @@ class Lineup(NamedTuple):
         return next((label for label, names in self.rows.items() if names == (BEST_KNOWN,)), None)
 
 
-def make_lineup(entries: Entries, case: Case, allow_code: bool, known: Collection[str], remarks: WarningLog) -> Lineup:
+def make_lineup(
+    entries: Entries, case: Case, allow_code: bool, known: Collection[str], warning_log: WarningLog
+) -> Lineup:
     """An agent that cannot run is an error if it was named, and is skipped if it came with "all".
 
     "All" takes only the `known` agents: a run that began on older code is joined by no new ones.
@@ -43,12 +45,12 @@ def make_lineup(entries: Entries, case: Case, allow_code: bool, known: Collectio
     episode = case.episode(0)
     problem, lineup = Player(episode).first_problem(), Lineup({}, {})
     for name, source in entries.sources.items():
-        with remarks.catching(name):
+        with warning_log.catching(name):
             _check(name, source, allow_code, episode, problem)
     for name in CATALOGUE if entries.everyone else ():
         if name in entries.rows:
             continue
-        if reason := skip_reason(name, case.scenario) or _refusal(name, case.scenario, problem, known, remarks):
+        if reason := skip_reason(name, case.scenario) or _refusal(name, case.scenario, problem, known, warning_log):
             lineup.skipped[name] = reason
         else:
             lineup.rows[name] = (name,)
@@ -91,12 +93,12 @@ def _check_agent(agent: Agent, scenario: Scenario, problem: Problem) -> None:
 
 
 def _refusal(
-    name: str, scenario: Scenario, problem: Problem, known: Collection[str], remarks: WarningLog
+    name: str, scenario: Scenario, problem: Problem, known: Collection[str], warning_log: WarningLog
 ) -> str | None:
     if name not in known:
         return "it was not in the run when that began"
     try:
-        with remarks.catching(name):
+        with warning_log.catching(name):
             _check_agent(build(name), scenario, problem)
     except (InputError, OSError) as error:
         return str(error)

@@ -36,7 +36,7 @@ def range_notices(
     cases: Sequence[Case], lineups: Sequence[Lineup], sources: Mapping[str, AgentSource]
 ) -> Iterator[str]:
     """Where cells lie far outside the range that an agent's weights were trained on."""
-    remarks = WarningLog()
+    warning_log = WarningLog()
     judges = {name: getattr(build(source), "notices", None) for name, source in sources.items() if _is_trained(source)}
     for case, lineup in zip(cases, lineups, strict=True):
         if asked := [
@@ -44,8 +44,8 @@ def range_notices(
         ]:
             episodes = range(min(case.distinct_episodes, _SAMPLED_EPISODES))
             problems = [Player(case.episode(index)).first_problem() for index in episodes]
-            remarks.add((label, text) for label, judge in asked for text in judge(problems, case.source))
-    return (f"{label} {text}" for label, text in remarks.take())
+            warning_log.add((label, text) for label, judge in asked for text in judge(problems, case.source))
+    return (f"{label} {text}" for label, text in warning_log.take())
 
 
 def shipped_weights(source: AgentSource | None) -> bytes | None:

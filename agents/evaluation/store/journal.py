@@ -64,7 +64,7 @@ class Journal:
         """Failures are not kept, so a resumed run tries a failed agent again."""
         decisions = None if outcome.decisions is None else outcome.decisions.tolist()
         entry = outcome._replace(failures={})._asdict() | {"decisions": decisions}
-        del entry["remarks"]
+        del entry["warnings"]
         self._append(json.dumps(entry | {"crc32": _checksum(entry)}).encode() + b"\n")
 
     def _append(self, data: bytes) -> None:

@@ -69,7 +69,7 @@ class Table:
     def either(self, *names: str) -> str | None:
         """The one of these columns that the header has, if any."""
         found = [name for name in names if name in self]
-        self._refuse_rivals([self._places[name][0] for name in found])
+        self._refuse_ambiguous([self._places[name][0] for name in found])
         return found[0] if found else None
 
     def ignored(self, used: Sequence[str]) -> list[str]:
@@ -115,10 +115,10 @@ class Table:
 
     def _place(self, name: str) -> int:
         places = self._places.get(name, [-1])
-        self._refuse_rivals(places)
+        self._refuse_ambiguous(places)
         return places[0]
 
-    def _refuse_rivals(self, places: list[int]) -> None:
+    def _refuse_ambiguous(self, places: list[int]) -> None:
         if len(places) > 1:
             one, other = map(self._spelling, places[:2])
             what = f"the column {other} twice" if fold(one) == fold(other) else f"both the columns {one} and {other}"
