@@ -19,8 +19,9 @@ theme:
 extra_css: [site.css]
 
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
+  - sane_lists  # a list may go on from an earlier one's number
   - toc: {permalink: true, toc_depth: 3}
 
 plugins:
@@ -31,7 +32,7 @@ plugins:
           paths: [.]
           options:
             docstring_section_style: list
-            docstring_options: {warn_missing_types: false}
+            docstring_options: {returns_multiple_items: false, warn_missing_types: false}
             filters: ["!^_"]
             heading_level: 3
             members_order: source
@@ -62,10 +63,10 @@ nav:
       - cluster.md
   - Results:
       - leaderboard.md
-      - paper.md
+      - The paper's results: paper.md
       - pretrained.md
       - performance.md
-  - The model:
+  - What is simulated:
       - model.md
       - radio.md
       - traffic.md
@@ -77,7 +78,7 @@ nav:
       - limits.md
       - API of fd_env: reference/fd_env.md
       - API of agents: reference/agents.md
-      - upgrading.md
+      - Upgrading: upgrading.md
   - Internals:
       - solver.md
       - methods.md
