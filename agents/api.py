@@ -15,8 +15,7 @@ from agents.reports.terminal import to_text
 from fd_env import ChannelModel, Scenario
 from fd_env.errors import unknown
 from fd_env.files import FilePath, as_path
-from fd_env.inputs import ChannelsLike
-from fd_env.scenario import ScenarioLike
+from fd_env.inputs import ChannelsLike, ScenarioLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,8 +6,7 @@ from typing import Any
 
 from agents.evaluation.setup.sweep import SweepLike
 from fd_env import ChannelModel
-from fd_env.inputs import ChannelsLike
-from fd_env.scenario import ScenarioLike
+from fd_env.inputs import ChannelsLike, ScenarioLike
 
 DEFAULT_EPISODES = 100
 
