@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fd_env.channels.duplex import directions
+from fd_env.channels.duplex import directions, letter_of
 from fd_env.files.channels.network import NetworkTrace
 from fd_env.gains import own_gains, pack
 from fd_env.inputs import Inputs
@@ -60,16 +60,6 @@ class NetworkBatch(Batch):
         own_keys = [each for key in keys for each in cell_keys(key, scenario.num_cells)]
         return self.objective.reset(own_keys * self._copies, self.known_snr) | {"cell_reward": np.zeros(self.count)}
 
-    def _start(self, cell: int, key: int, seeded: bool) -> int:
-        """A random start in a recording falls on its pattern's first letter, since each letter has its own averages."""
-        start, origin = super()._start(cell, key, seeded), self.origin
-        if (
-            not (self._shuffle and isinstance(origin, NetworkTrace) and origin.episode_steps)
-            or self._source.needs_masks
-        ):
-            return start
-        return start - start % len(origin) % origin.episode_steps % len(self._source.duplex_pattern)
-
     def next_channel(self) -> None:
         self.slot += 1
         self._load_slot()
@@ -80,12 +70,17 @@ class NetworkBatch(Batch):
         gains, weights = (np.array([block[part][row] for block in self._blocks]) for part in range(2))
         m, n, k = self.size
         pattern = self._source.duplex_pattern
-        allowed = directions(pattern[self.slot % len(pattern)], k)
+        letters = [pattern[self.slot % len(pattern)]]
+        allowed = directions(letters[0], k)
         self.may_send = allowed.repeat([m, 1], axis=0)
         if self._source.needs_masks:
             gains *= self.may_send[:, None, None] & allowed[::-1].repeat([n, 1], axis=0)
         elif set(pattern) != {"F"}:  # a recording's gains follow its own slots, which need not be in step with ours
-            self.may_send = np.tile(gains.any(axis=(3, 4)).reshape(-1, m + 1, k), (self._copies, 1, 1))
+            senders: np.ndarray = np.any(gains, axis=(3, 4))
+            self.may_send = np.tile(senders.reshape(-1, m + 1, k), (self._copies, 1, 1))
+            present = np.stack([senders[:, :, :m].any(axis=(1, 2)), senders[:, :, m].any(axis=1)], axis=1)
+            letters = [letter_of(pattern, each) for each in present] * self._copies
+        self.measurements.start_slot(letters)
         self.gains, self.coupling = gains, Coupling.of(gains)
         self._own = pack(own_gains(np.einsum("acscrk->acsrk", gains))).reshape(-1, self.size.links, k)
         self._snr = np.tile(self._own * self._maker.scale, (self._copies, 1, 1))

@@ -245,6 +245,20 @@ def test_a_recording_under_a_pattern_keeps_its_interference_from_any_start(tmp_p
         allocations = [agent.allocate(problem) for problem in env.problems]
         expected = sum(each.weighted_mbps for each in fd_env.network_throughput(env.network, allocations))
         assert env.play(allocations)[1]["cell_0"] == pytest.approx(expected)
-    env = fd_env.NetworkEnv(channels=tmp_path / "slots.npz", shuffle=True, **fields)
-    firsts = [(env.reset(seed=seed), env.problems[0])[1] for seed in range(12)]
-    assert not any(problem.uplink.any() for problem in firsts)
+
+
+@pytest.mark.filterwarnings("ignore:The file.s weights")
+def test_replays_that_start_anywhere_in_a_pattern_keep_each_letters_averages_apart(tmp_path):
+    fields = {"duplex_pattern": "DDU", "proportional_fair": False, "backhaul_delay_slots": 1}
+    run(["random"], bound=False, record=tmp_path / "slots.npz", **fields)
+    fields |= {"channels": tmp_path / "slots.npz", "episode_steps": 9}
+    envs = gym.make_vec("fd_env:FullDuplexOFDMA-v0", 6, scenario="hall", **fields)
+    envs.reset(seed=0, options={"snapshot": [0, 1, 2]})
+    envs.action_space.seed(0)
+    for _ in range(8):
+        envs.step(envs.action_space.sample())
+        letters = ["U" if problem.uplink.any() else "D" for problem in envs.unwrapped.problems]
+        for letter, problem in zip(letters, envs.unwrapped.problems, strict=True):
+            silent = slice(-1, None) if letter == "U" else slice(-1)
+            assert not problem.neighbours.usage[silent].any() and not problem.neighbours.prices[silent].any()
+    assert all(problem.neighbours.usage.any() for problem in envs.unwrapped.problems)
