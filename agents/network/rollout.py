@@ -14,7 +14,7 @@ from fd_env.rates import Schedule
 from fd_env.simulation.network_batch import NetworkBatch
 
 PriceRule = Callable[[NetworkBatch], np.ndarray]  # gives the (cells, M + 1, K) prices of the present slot
-_EPISODE_SLOTS, _LIVES_AN_EPISODE = (100, 1000), 5
+_EPISODE_SLOTS, _BUDGETS_PER_EPISODE = (100, 1000), 5
 _LEAST_MBPS = 1e-6  # keeps the geometric mean of a starved user above zero
 
 
@@ -29,8 +29,8 @@ class Outcome(NamedTuple):
 def slots_in_episode(source: Inputs) -> int:
     """Short episodes meet more user drops, but the cells must settle, and packets must live out their budgets."""
     scenario = source.scenario
-    lives = _LIVES_AN_EPISODE * int(scenario.delay_budget_slots.max()) if scenario.objective == "traffic" else 0
-    return min(scenario.episode_steps, max(_EPISODE_SLOTS[0], min(lives, _EPISODE_SLOTS[1])))
+    least = _BUDGETS_PER_EPISODE * int(scenario.delay_budget_slots.max()) if scenario.objective == "traffic" else 0
+    return min(scenario.episode_steps, max(_EPISODE_SLOTS[0], min(least, _EPISODE_SLOTS[1])))
 
 
 def roll_out(source: Inputs, seeds: range, rule: PriceRule, rules: int = 1) -> Outcome:

@@ -10,7 +10,7 @@ MAX_ACTIVATIONS = 50_000_000  # in one gradient step; each takes some tens of by
 MAX_PRIORITY_WIDTH = 256
 MAX_PAIRS = 100_000_000  # in all slots of an update on traffic; each takes 16 bytes
 MAX_PRICE_VALUES = 500_000_000  # features and activations in an update on networks; each takes 4 to 8 bytes
-_MATRICES_A_LAYER = 8  # of a network that pools, roughly
+_MATRICES_PER_LAYER = 8  # of a network that pools, roughly
 
 
 def check_size(settings: Settings, task: TrainingTask) -> None:
@@ -25,7 +25,7 @@ def check_size(settings: Settings, task: TrainingTask) -> None:
     if mlp and len(layouts) > 1:
         raise InputError(f"{settings.algo} takes one size of cell, and the mix has several. Use ppo or direct.")
     hidden = settings.width * settings.depth
-    weights = settings.width * (hidden + layouts.pop().length if mlp else hidden * _MATRICES_A_LAYER)
+    weights = settings.width * (hidden + layouts.pop().length if mlp else hidden * _MATRICES_PER_LAYER)
     if weights > MAX_WEIGHTS:
         raise InputError(
             f"The network would have about {weights:,} weights, and the limit is {MAX_WEIGHTS:,}. "
@@ -63,7 +63,7 @@ def _check_on_traffic(settings: Settings, task: TrainingTask) -> None:
         raise InputError(
             f"On traffic, width must be a multiple of {WIDTH} up to {MAX_PRIORITY_WIDTH}, not {settings.width}."
         )
-    weights = settings.population * settings.depth * _MATRICES_A_LAYER * settings.width**2
+    weights = settings.population * settings.depth * _MATRICES_PER_LAYER * settings.width**2
     if weights > MAX_WEIGHTS:
         raise InputError(
             f"The population would have about {weights:,} weights, and the limit is {MAX_WEIGHTS:,}. "

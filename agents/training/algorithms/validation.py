@@ -14,7 +14,7 @@ from agents.training.task import TrainingTask, make_envs
 from fd_env import Problem, Scenario, throughput
 from fd_env.inputs import Inputs
 
-_SLOTS_A_DROP = 4
+_SLOTS_PER_DROP = 4
 _FAIR_SLOTS = 100  # the weights of proportional fairness settle within so many
 _MAX_GAINS = 2_000_000  # a scenario of large cells gets fewer slots
 
@@ -24,7 +24,7 @@ class Validation:
 
     def __init__(self, settings: Settings, task: TrainingTask) -> None:
         self.bound_name = "clairvoyant bound" if task.predictive else "bound"
-        self.rivals = ("dual_cccp", "half_duplex", *["dual_predicted"] * task.predictive)
+        self.baselines = ("dual_cccp", "half_duplex", *["dual_predicted"] * task.predictive)
         self._known: list[Problem] = []
         self._true: list[Problem] = []
         for member, source in enumerate(task.validation):
@@ -58,7 +58,7 @@ def _slots(source: Inputs, count: float, seed: int) -> Iterator[tuple[list[Probl
 def _chosen_slots(scenario: Scenario) -> range:
     """Evenly spaced, with a spacing that meets each place in a duplex pattern equally often."""
     period = len(scenario.duplex_pattern)
-    count = math.ceil(_SLOTS_A_DROP / period) * period
+    count = math.ceil(_SLOTS_PER_DROP / period) * period
     length = min(scenario.episode_steps, max(count, _FAIR_SLOTS if scenario.objective == "fairness" else 0))
     spacing = math.ceil(length / count)
     while math.gcd(spacing, period) > 1:

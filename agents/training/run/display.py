@@ -23,8 +23,8 @@ def show(line: str) -> None:
 def show_training(run: "Run", settings: Settings) -> None:
     """Train, with a line for each checkpoint and a summary. Between them goes a bar, or in a log a line at times."""
     history, console = run.history, Console()
-    rivals = ", ".join(f"{name} {gap:.3f}%" for name, gap in history.references.items())
-    show(f"Gap to the {history.bound_name} on the validation slots: {rivals}.")
+    baselines = ", ".join(f"{name} {gap:.3f}%" for name, gap in history.references.items())
+    show(f"Gap to the {history.bound_name} on the validation slots: {baselines}.")
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     silence_s, last_line = _FIRST_SILENCE_S, time.monotonic()
 

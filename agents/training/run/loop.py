@@ -68,7 +68,7 @@ class Run:
         validation = NetworkValidation if task.on_networks else TrafficValidation if task.on_traffic else Validation
         with announcing_compilation():
             self._validation = validation(self._settings, task)
-            references = {name: self._validation.gap_percent(make(name)) for name in self._validation.rivals}
+            references = {name: self._validation.gap_percent(make(name)) for name in self._validation.baselines}
         self.history = ProgressLog(folder, self._settings.algo, references, points, self._validation.bound_name)
 
     def _load(self) -> tuple[list[Checkpoint], float]:

@@ -18,7 +18,7 @@ from agents.training.task import TrainingTask
 class NetworkValidation:
     """The central search is the best known and no bound, so a gap to it may be negative."""
 
-    rivals = ("pricing", "reuse")
+    baselines = ("pricing", "reuse")
 
     def __init__(self, settings: Settings, task: TrainingTask) -> None:
         self.bound_name = "offered load" if task.on_traffic else "central search"
@@ -26,7 +26,7 @@ class NetworkValidation:
         self._references = np.concatenate(on_threads(settings, _references, self._groups))
 
     def gap_percent(self, agent: Agent) -> float:
-        """The mean over the episodes, for one of the rivals or a price policy."""
+        """The mean over the episodes, for one of the baselines or a price policy."""
         scores = np.concatenate(on_threads(self._settings, partial(_scores, agent), self._groups))
         shares = np.divide(scores, self._references, out=np.ones(len(scores)), where=self._references > 0)
         return float(100 - 100 * shares.mean())

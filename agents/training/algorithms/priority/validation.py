@@ -15,7 +15,7 @@ from agents.training.task import TrainingTask
 class TrafficValidation:
     """The offered load takes the place of the clairvoyant bound, which would cost more than a short run does."""
 
-    bound_name, rivals = "offered load", ("tuned_index", "edf")
+    bound_name, baselines = "offered load", ("tuned_index", "edf")
 
     def __init__(self, settings: Settings, task: TrainingTask) -> None:
         self._settings, self._groups = settings, validation_groups(settings, task)
