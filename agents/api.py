@@ -105,10 +105,10 @@ def evaluate(
         jobs: Processes on this machine, or -1 for one per core. It changes no score.
         channels: A channel file, or what `fd_env.read_channels` returned.
         channel_model: Your own `fd_env.ChannelModel`, or "my_module:MyModel".
-        sweep: Scenario fields and their values, as in {"bs_power_dbm": [30, 36]}. Several entries make a grid. A
+        sweep: Scenario fields and their values, as in `{"bs_power_dbm": [30, 36]}`. Several entries make a grid. A
             tuple of fields changes together, with a tuple of values for each step, or one value for all.
-        baseline: The label that paired differences are taken from. The default is that of `coordinated`, or else
-            the oracle's, if it runs.
+        baseline: The label that paired differences are taken from. The default is the first that runs of
+            `coordinated`, `dual_cccp` and, with traffic, `tuned_index`. If none runs, there are no differences.
         out: A folder that keeps each finished episode, and `results.json` at the end.
         resume: Go on with the run in `out`.
         cluster: The address of a Dask scheduler, whose workers then play the episodes.

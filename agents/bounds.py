@@ -20,6 +20,9 @@ def upper_bounds(problems: Sequence[Problem], *, threads: int | None = None) -> 
     Args:
         problems: The slots.
         threads: How many to use. The default is one per core.
+
+    Returns:
+        A list of floats, one per problem, in their order.
     """
     if not hasattr(problems, "__len__"):
         raise InputError(f"upper_bounds takes a list of fd_env.Problem, not {type(problems).__name__}.")

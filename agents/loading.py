@@ -26,6 +26,9 @@ def make(name: str | os.PathLike[str], *, allow_code: bool = False) -> Agent:
         name: A built-in name, a trained run's folder or weights file, or "my_module:MyAgent". The `VecNormalize` file
             of a Stable-Baselines3 `.zip` is looked for beside it, or named as in "model.zip+vecnormalize.pkl".
         allow_code: Load a `.zip`, which can run any code.
+
+    Returns:
+        The agent. The oracle, `dual_cccp`, also has [`solve`][agents.dual.agent.DualCCCP.solve], for its prices.
     """
     if (file := weights_file(name)) is not None:
         return _from_zip(name, allow_code) if _is_zip(file) else _from_weights(file)

@@ -19,6 +19,16 @@ MODULES = {
     "agents": ("agents", "agents.wrappers", "agents.learned"),
 }
 _GENERATED = "<!-- Written by python -m benchmarks.reference. Change the code, not this page. -->"
+_HIDDEN = {"agents.Policy": ("check_environment", "run")}  # methods that only an evaluation calls
+_ORACLE = (
+    "## The oracle",
+    '`agents.make("dual_cccp")` returns [the oracle](../solver.md), an `Agent` that also has these methods.\n'
+    "Its class and `Solution` are not exported.",
+    *(
+        f"::: agents.dual.agent.{name}\n    options: {{show_root_full_path: false}}"
+        for name in ("DualCCCP.allocate_batch", "DualCCCP.solve", "Solution")
+    ),
+)
 _SECTIONS = {  # a field stands in the last one that has one of its tags
     "The cell and the episode": (),
     "Channels": (Tag.CHANNEL,),
@@ -113,6 +123,8 @@ def _api_page(package: str) -> list[str]:
         rows = [(f"`{name}`", *_summary(thing)) for name, thing in names.items()]
         parts += [f"## {module}", table(("name", "what it is", "source"), rows)]
         parts += [_directive(name, thing) for name, thing in names.items() if callable(thing)]
+        if module == "agents":
+            parts += _ORACLE
     return parts
 
 
@@ -126,6 +138,10 @@ def _summary(thing: Any) -> tuple[str, str]:
 
 def _directive(name: str, thing: Any) -> str:
     """For mkdocstrings. A class shows what it inherits from an internal base of the same name."""
+    if name in _HIDDEN:
+        return f'::: {name}\n    options: {{filters: ["!^_", "!^({"|".join(_HIDDEN[name])})$"]}}'
+    if inspect.isclass(thing) and issubclass(thing, Exception):  # its bases say what catches it
+        return f"::: {name}\n    options: {{show_bases: true}}"
     bases = thing.__bases__ if inspect.isclass(thing) else ()
     extends_itself = any(base.__name__ == thing.__name__ for base in bases)
     return f"::: {name}" + "\n    options: {inherited_members: true}" * extends_itself

@@ -95,7 +95,7 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
 
     @property
     def fixed_weights(self) -> tuple[np.ndarray, np.ndarray]:
-        """Copies of this slot's uplink and downlink weights before proportional fairness."""
+        """Copies of this slot's (M,) uplink and (N,) downlink weights, before proportional fairness."""
         weights, m = self.cells.fixed_weights[0], self.cells.size.uplink_users
         return weights[:m].copy(), weights[m:].copy()
 
@@ -105,11 +105,11 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
         return self.cells.arrivals(0)
 
     def encode(self, allocation: Allocation) -> np.ndarray:
-        """The flat action that plays an `allocation`. An infeasible one raises `InfeasibleError`."""
+        """The flat action, (K (M + N + 2),), that plays `allocation`. An infeasible one raises `InfeasibleError`."""
         return actions.encode(self._schedule(allocation), self.cells.size)[0]
 
     def decode(self, action: np.ndarray) -> Allocation:
-        """The allocation that a flat `action` plays."""
+        """The allocation, of four (K,) arrays, that a flat `action`, (K (M + N + 2),), plays."""
         cells = self.cells
         user, share = actions.decode(actions.shaped(action, self._action_shape), cells.size)
         return to_allocation(user[0], share[0], cells.ue_power_w, cells.bs_power_w)
@@ -122,6 +122,9 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
         Args:
             seed: Decides this episode's channels and packets, and those of the episodes that follow.
             options: With a channel file, `{"snapshot": i}` starts at that snapshot.
+
+        Returns:
+            The first observation, shaped as `observation_space`, and an `info` with the keys of `step`.
         """
         super().reset(seed=seed)
         self._reset_with = self.np_random
@@ -131,7 +134,13 @@ class FullDuplexEnv(gym.Env[np.ndarray, np.ndarray]):
         return self.cells.observe()[0], _first(info)
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        """Play one slot with a flat `action`, shaped (K (M + N + 2),)."""
+        """Play one slot with a flat `action`, shaped (K (M + N + 2),).
+
+        Returns:
+            The next observation, the reward, `terminated` (always False), `truncated` and `info`. That holds the slot's
+                unweighted rates in Mbit/s, `uplink_user_mbps`, (M,), and `downlink_user_mbps`, (N,). Traffic adds
+                [more keys](../traffic.md#queues-and-the-reward).
+        """
         return self._play(actions.decode(actions.shaped(action, self._action_shape), self.cells.size))
 
     def play(self, allocation: Allocation) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:

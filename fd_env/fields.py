@@ -94,11 +94,19 @@ class Fields(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    num_uplink_users: int = _field(6, "uplink users", "", "M, in each cell.", "size", ge=1)
-    num_downlink_users: int = _field(6, "downlink users", "", "N, in each cell.", "size", ge=1)
-    num_subcarriers: int = _field(16, "subcarriers", "", "K.", "size", ge=1)
+    num_uplink_users: int = _field(6, "uplink users", "", "M, the number of uplink users in each cell.", "size", ge=1)
+    num_downlink_users: int = _field(
+        6, "downlink users", "", "N, the number of downlink users in each cell.", "size", ge=1
+    )
+    num_subcarriers: int = _field(16, "subcarriers", "", "K, the number of subcarriers in the band.", "size", ge=1)
     subcarrier_bandwidth_hz: float = _field(
-        180e3, "subcarrier bandwidth", "Hz", "B. It leaves the noise as it is.", "radio", ge=1, le=1e12
+        180e3,
+        "subcarrier bandwidth",
+        "Hz",
+        "B, the width of one subcarrier. It leaves the noise as it is.",
+        "radio",
+        ge=1,
+        le=1e12,
     )
     carrier_hz: float = _field(
         2.5e9,
@@ -203,7 +211,7 @@ class Fields(BaseModel):
         "reported",
         "knowledge of gains between users",
         "",
-        "Or mean: the BS knows only the mean gains between users.",
+        "What the BS knows of the gains between users: each one as reported, or only its mean.",
         "time replay interference",
     )
     proportional_fair: bool = _field(
@@ -217,7 +225,11 @@ class Fields(BaseModel):
     uplink_max_sinr_db: float | None = _ceiling("uplink")
     downlink_max_sinr_db: float | None = _ceiling("downlink")
     propagation: Literal["power_law", "indoor_office", "urban_micro"] = _field(
-        "power_law", "propagation", "", "Or indoor_office or urban_micro, from 3GPP TR 38.901.", "channel"
+        "power_law",
+        "propagation",
+        "",
+        "The channel model: power_law, or indoor_office or urban_micro from 3GPP TR 38.901.",
+        "channel",
     )
     duplex_pattern: str = _field(
         "F",
@@ -227,7 +239,11 @@ class Fields(BaseModel):
         "radio",
     )
     traffic: Literal["full_buffer", "video", "poisson", "trace"] = _field(
-        "full_buffer", "traffic", "", "Or video or poisson. With a traffic file it reads trace.", "traffic"
+        "full_buffer",
+        "traffic",
+        "",
+        "What users have to send: full_buffer, or video or poisson packets. A traffic file sets it to trace.",
+        "traffic",
     )
     uplink_load_mbps: _PerUser = _load("uplink", 10.0)
     downlink_load_mbps: _PerUser = _load("downlink", 20.0)
@@ -263,7 +279,7 @@ class Fields(BaseModel):
         le=SLOT_RANGE_MS[1],
     )
     layout: Literal["single", "hall", "hexagonal"] = _field(
-        "single", "layout", "", "Or hall or hexagonal, for a network of cells."
+        "single", "layout", "", "Where the BSs stand: single for a cell alone, or hall or hexagonal for a network."
     )
     num_cells: int = _field(
         1, "cells", "", "Cells in the network. In the hall, 1 or an even number.", "network", ge=1, le=MAX_NETWORK_CELLS

@@ -105,7 +105,12 @@ class NetworkEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     def state(self) -> np.ndarray:
-        """The truth, flattened, on the observation's scales: all full-power SNRs, all weights, then any queues."""
+        """The truth, on the observation's scales.
+
+        Returns:
+            A flat float32 array, shaped as `state_space`: the (C, M + 1, C, N + 1, K) full-power SNRs, in the order of
+                `Network.gains`, then the (C, M + N) weights, then with traffic the (C, 6, M + N) values of `Queues`.
+        """
         cells, weights = self.cells, self.cells.weights
         snr = cells.gains[0] * (cells.budgets_w / cells.noise_w)[:, None, None, None]
         parts = [log_level(snr), weight_level(weights), *([] if cells.queues is None else [queue_levels(cells.queues)])]
@@ -120,6 +125,9 @@ class NetworkEnv(ParallelEnv):
             seed: Decides this episode's channels and packets, and those of the episodes that follow.
             options: With a channel file, `{"snapshot": i}` starts at that snapshot. Others are ignored, as PettingZoo
                 asks.
+
+        Returns:
+            Two dicts by cell name: the first observations, and infos with the keys of `step`.
         """
         if seed is not None:
             self.np_random = np_random(int(seed) if isinstance(seed, np.integer) else seed)[0]
@@ -130,7 +138,12 @@ class NetworkEnv(ParallelEnv):
         return self._by_agent(self.cells.observe()), self._infos(info)
 
     def step(self, actions: Mapping[str, np.ndarray]) -> Step:
-        """Play one slot with `actions`, a flat action for each cell by its name."""
+        """Play one slot with `actions`: for each cell by its name, a flat action shaped (K (M + N + 2),).
+
+        Returns:
+            Five dicts by cell name, of what [`FullDuplexEnv.step`][fd_env.FullDuplexEnv.step] returns. Observations are
+                shaped as `observation_space(agent)`. Each reward is the network's, and each info adds `cell_reward`.
+        """
         shape = self.action_spaces["cell_0"].shape
         rows = [
             flat.checked(action, shape, f"The action of cell_{cell}")

@@ -36,7 +36,7 @@ class Problem:
         bs_power_w: The BS's budget in watts.
         uplink_weights: (M,), what a bit of each uplink user is worth.
         downlink_weights: (N,).
-        subcarrier_bandwidth_hz: The width of one subcarrier.
+        subcarrier_bandwidth_hz: The width of one subcarrier, in Hz.
         earlier: The CSI reports before the newest, latest first.
         expected: The BS's estimate of the true gains, or None if it knows them.
         uplink_efficiency: The share of Shannon's rate that the uplink reaches.
@@ -44,7 +44,7 @@ class Problem:
         uplink_max_sinr_db: The uplink's SINR ceiling, or None.
         downlink_max_sinr_db: The same for the downlink.
         queues: The users' queues, or None for full buffers. No user's bits count beyond its backlog.
-        slot_ms: The length of the slot, which relates rates to the bits of a backlog.
+        slot_ms: The length of the slot in ms, which relates rates to the bits of a backlog.
         neighbours: What the cell knows of other cells, or None for a cell alone.
     """
 
@@ -143,7 +143,7 @@ class Problem:
 
     @property
     def snr(self) -> Gains:
-        """The SNR that each link would have with its transmitter's whole budget on one subcarrier."""
+        """Each link's linear SNR with its transmitter's whole budget on one subcarrier, shaped as `gains`."""
         return self.size.unpack(packed_snr(self))
 
     @property

@@ -17,14 +17,16 @@ class Queues:
     The four values of a head are 0 for an empty queue. `Queues(backlog_bits=...)` alone stands for one new packet per
     user, due in this slot, at equal mean rates.
 
-    Attributes:
-        backlog_bits: Still to be sent, of all live packets.
-        head_bits: The head's whole size.
-        head_bits_left: What is left of it.
-        head_slots_left: Slots in which the head may still be sent, this one included.
-        mean_rate_mbps: The bits sent, averaged over `fair_window_slots`. An episode starts it at the load, or at 1 with
-            a traffic file.
-        head_slots_waited: 0 in the slot that the head arrives for.
+    Args:
+        backlog_bits: (M + N,) bits still to be sent, of all live packets. Each other argument is (M + N,) too, or one
+            number for all users, and each becomes the attribute of its name.
+        head_bits: The head's whole size. The default is `head_bits_left`.
+        head_bits_left: What is left of it. The default is the backlog, up to `head_bits`.
+        head_slots_left: Slots in which the head may still be sent, this one included. The default is 1, or 0 for an
+            empty queue.
+        mean_rate_mbps: The rate sent in Mbit/s, averaged over `fair_window_slots`. An episode starts it at the load, or
+            at 1 with a traffic file.
+        head_slots_waited: Slots that the head has waited: 0 in the slot that it arrives for.
     """
 
     backlog_bits: np.ndarray

@@ -185,7 +185,7 @@ class Scenario(Fields):
 
     @property
     def ue_power_w(self) -> np.ndarray:
-        """(M,) budgets."""
+        """The (M,) budgets of the uplink users, in watts."""
         return watts(np.full(self.num_uplink_users, self.ue_power_dbm))
 
     @property

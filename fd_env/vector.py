@@ -96,7 +96,7 @@ class FullDuplexVectorEnv(VectorEnv):
         return [self.cells.problem(cell, true=True) for cell in range(self.num_envs)]
 
     def encode(self, allocations: Sequence[Allocation]) -> np.ndarray:
-        """The flat actions that play feasible `allocations`, one per member."""
+        """The (num_envs, K (M + N + 2)) flat actions that play feasible `allocations`, one per member."""
         cells = self.cells
         schedules = (to_schedule(each, cells.size, cells.ue_power_w, cells.bs_power_w) for each in allocations)
         return np.concatenate([flat.encode(schedule, cells.size) for schedule in schedules])
@@ -109,6 +109,9 @@ class FullDuplexVectorEnv(VectorEnv):
         Args:
             seed: One number, or one per member. A network takes that of its first cell.
             options: With a channel file, `{"snapshot": i}` starts at that snapshot. A list gives one per episode.
+
+        Returns:
+            The first observations, (num_envs, length), and an `info` with the keys of `step`.
         """
         seeds: Sequence[int | None]
         episodes = len(self._rngs)
@@ -131,7 +134,12 @@ class FullDuplexVectorEnv(VectorEnv):
         return self.cells.observe(), self._masked(info)
 
     def step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        """Play one slot in every member, with (num_envs, K (M + N + 2)) flat `actions`."""
+        """Play one slot in every member, with (num_envs, K (M + N + 2)) flat `actions`.
+
+        Returns:
+            What [`FullDuplexEnv.step`][fd_env.FullDuplexEnv.step] returns, with a leading axis of `num_envs` on every
+                value, those in `info` too. A network adds `cell_reward`. Each key has Gymnasium's mask, `_key`.
+        """
         cells, mode = self.cells, self.autoreset_mode
         actions = flat.checked(actions, self.action_space.shape or ())
         if cells.truncated and mode is AutoresetMode.NEXT_STEP:

@@ -1,4 +1,4 @@
-"""The matching scheme as the paper's introduction describes it: one subcarrier a user, and equal power."""
+"""The matching scheme as the paper's introduction describes it: one subcarrier per user, and equal power."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -31,7 +31,7 @@ def _rates(problem: Problem, bs_share: float) -> np.ndarray:
     sinr[:m, :n, 1], sinr[m, :n, 1] = bs_share * down / (1 + cross), bs_share * down
     mbps = problem.rate_model.nats(sinr) * mbps_per_nat(problem.subcarrier_bandwidth_hz)
     up_mbps, down_mbps = mbps[:m, :, 0], mbps[:, :n, 1]
-    if problem.queues is not None:  # with one subcarrier a user, a backlog limits that one link
+    if problem.queues is not None:  # with one subcarrier per user, a backlog limits that one link
         most = problem.queues.backlog_bits / problem.bits_per_mbps
         up_mbps, down_mbps = np.minimum(up_mbps, most[:m, None, None]), np.minimum(down_mbps, most[m:, None])
     rates = np.zeros((m + 1, n + 1, k))

@@ -69,7 +69,12 @@ def _parser() -> Parser:
         metavar="NAME",
         help="a built-in name, all, a run's folder, my_module:MyAgent, or LABEL=RUN,RUN for the seeds of one method",
     )
-    add("--baseline", metavar="NAME", help=f"what paired differences are taken from (default {BEST_KNOWN} or {ORACLE})")
+    add(
+        "--baseline",
+        metavar="NAME",
+        help="what paired differences are taken from "
+        f"(default: the first that runs of {BEST_KNOWN}, {ORACLE} and, with traffic, tuned_index)",
+    )
     add("--allow-code", action="store_true", help="load a Stable-Baselines3 .zip, which can run any code")
     add("--list", action="store_true", help="show the built-in agents, the scenarios and their fields")
     add_cell_options(parser)

@@ -23,12 +23,21 @@ _CHUNK = 8  # problems that a thread takes at a time
 
 
 class Solution(NamedTuple):
-    """An allocation and how it was reached. Prices are in weighted Mbit/s per watt, and 0 for a budget of 0."""
+    """An allocation and how it was reached.
+
+    Attributes:
+        allocation: What `allocate` returns.
+        uplink_prices: (M,) prices of the uplink users' power, the paper's gamma, in weighted Mbit/s per watt. A budget
+            of 0 has the price 0.
+        bs_price: The same for the BS, the paper's lambda.
+        history_mbps: (steps,), the dual function G of (5) at each price step, in weighted Mbit/s. It comes from local
+            maxima, so it is an estimate and not a bound.
+    """
 
     allocation: Allocation
-    uplink_prices: np.ndarray  # (M,), the paper's gamma
-    bs_price: float  # the paper's lambda
-    history_mbps: np.ndarray  # G of (5) at each price step; from local maxima, so an estimate and not a bound
+    uplink_prices: np.ndarray
+    bs_price: float
+    history_mbps: np.ndarray
 
 
 class DualCCCP(Agent):
@@ -38,11 +47,11 @@ class DualCCCP(Agent):
         return _allocation(problem, self._run(problem))
 
     def allocate_batch(self, problems: Sequence[Problem], *, threads: int | None = None) -> list[Allocation]:
-        """`allocate` for many problems, on all cores unless `threads` says otherwise."""
+        """`allocate` for many `problems`, on all cores unless `threads` says otherwise."""
         return in_threads(self.allocate, problems, threads)
 
     def solve(self, problem: Problem) -> Solution:
-        """`allocate`, with the prices and the convergence history."""
+        """`allocate` for one slot's `problem`, with the prices of power and the convergence history."""
         _, _, prices, history = result = self._run(problem)
         mbps = mbps_per_nat(problem.subcarrier_bandwidth_hz)
         budgets = np.append(problem.ue_power_w, problem.bs_power_w)

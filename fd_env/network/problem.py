@@ -33,13 +33,13 @@ class Network:
         noise_w: The noise on one subcarrier, in watts.
         ue_power_w: (M,) budgets in watts, or one for all. They are the same in every cell.
         bs_power_w: Each BS's budget in watts.
-        subcarrier_bandwidth_hz: The width of one subcarrier.
+        subcarrier_bandwidth_hz: The width of one subcarrier, in Hz.
         uplink_efficiency: As in `Problem`.
         downlink_efficiency: As in `Problem`.
         uplink_max_sinr_db: As in `Problem`.
         downlink_max_sinr_db: As in `Problem`.
         queues: One `Queues` per cell, or None for full buffers.
-        slot_ms: As in `Problem`.
+        slot_ms: The length of the slot in ms.
     """
 
     gains: np.ndarray

@@ -13,11 +13,16 @@ from fd_env.render.style import INK, Keys
 
 DPI = 100
 _WIDTH_IN, _CELL_HEIGHT_IN, _QUEUES_HEIGHT_IN = 12.0, 5.6, 3.2
+_HALL_HEIGHT_IN, _MAX_HALL_ROWS = 4.0, 14  # a hall's map is flat, but more cells need the full height for their rows
+_FOOT_IN, _HEAD_IN, _MAX_ROW_IN = 0.84, 0.6, 0.65  # below and above a network's panels, and a cell's row of the band
 
 
 def size_in(slot: Slot | NetworkSlot) -> tuple[float, float]:
     """It is the same for all slots of an environment."""
-    return _WIDTH_IN, _CELL_HEIGHT_IN + _QUEUES_HEIGHT_IN * (isinstance(slot, Slot) and slot.queue_table is not None)
+    if isinstance(slot, NetworkSlot):
+        flat = slot.drop and slot.scenario.layout == "hall" and slot.scenario.num_cells <= _MAX_HALL_ROWS
+        return _WIDTH_IN, _HALL_HEIGHT_IN if flat else _CELL_HEIGHT_IN
+    return _WIDTH_IN, _CELL_HEIGHT_IN + _QUEUES_HEIGHT_IN * (slot.queue_table is not None)
 
 
 def pixels(slot: Slot | NetworkSlot) -> np.ndarray:
@@ -57,15 +62,17 @@ def _draw_cell(figure: FigureBase, slot: Slot) -> None:
 
 
 def _draw_network(figure: Figure, slot: NetworkSlot) -> None:
-    figure.suptitle(slot.title, x=0.06, y=0.965, ha="left", fontsize=13, color=INK)
-    places = _panel(figure, (0.06, 0.15, 0.52, 0.74), labelled=True)
-    height = min(0.7, 0.08 * slot.scenario.num_cells)
-    band = _panel(figure, (0.65, 0.5 - height / 2, 0.26, height), labelled=True)
+    inch = 1 / size_in(slot)[1]
+    foot, height = _FOOT_IN * inch, 1 - (_FOOT_IN + _HEAD_IN) * inch
+    rows = min(height, _MAX_ROW_IN * inch * slot.scenario.num_cells)
+    figure.suptitle(slot.title, x=0.06, y=1 - 0.2 * inch, ha="left", fontsize=13, color=INK)
+    places = _panel(figure, (0.06, foot, 0.52, height), labelled=True)
+    band = _panel(figure, (0.65, foot + (height - rows) / 2, 0.26, rows), labelled=True)
     if slot.drop:
-        _legend(figure, network_panels.draw_map(places, slot, slot.drop), (0.31, 0.03))
+        _legend(figure, network_panels.draw_map(places, slot, slot.drop), (0.31, 0.17 * inch))
     else:
         network_panels.draw_coupling(places, slot)
-    _legend(figure, network_panels.draw_band(band, slot), (0.8, 0.03))
+    _legend(figure, network_panels.draw_band(band, slot), (0.8, 0.17 * inch))
 
 
 def _draw_queues(figure: FigureBase, slot: Slot, queues: Queues) -> None:

@@ -167,6 +167,10 @@ def observe(problem: Problem) -> np.ndarray:
 
     Args:
         problem: What the BS knows of one slot.
+
+    Returns:
+        A (length,) array. The length is K (M + N + 1 + M N) + M + N + 5, or 801 for `paper`, plus the
+            [parts](../outputs.md#the-flat-observation) for imperfect CSI, ceilings, queues and neighbours.
     """
     check_problem(problem, "observe")
     layout = Layout.of_problem(problem)

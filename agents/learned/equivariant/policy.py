@@ -77,7 +77,7 @@ class EquivariantPolicy(ActorCriticPolicy):
         self.optimizer = optimiser(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
     def load_state_dict(self, state_dict: Mapping[str, Any], strict: bool = True, assign: bool = False) -> Any:
-        """A model of the first release names no network. The shape of its weights tells which one it has."""
+        """As in torch, but it first switches to the `network` that the shapes in `state_dict` belong to."""
         if (first := state_dict.get("network.layers.0.option.weight")) is not None:
             kinds = {network.feedback: name for name, network in NETWORKS.items()}
             if (kind := kinds.get(first.shape[1] - first.shape[0], self._kind)) != self._kind:

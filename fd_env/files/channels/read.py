@@ -27,9 +27,9 @@ def read_channels(
 
     Args:
         path: The file. An .npz with `gains`, shaped (snapshots, C, M + 1, C, N + 1, K), holds a network.
-        names: Our names and the file's, as in {"uplink": "H_ul", "downlink_db": "G"}.
+        names: Our names and the file's, as in `{"uplink": "H_ul", "downlink_db": "G"}`.
         snapshot_axis: "first" or "last", for shapes that fit both ways.
-        axes: Any other order, as in {"inter_node": "SNMK"}, with S for snapshots, M for uplink users, N for downlink
+        axes: Any other order, as in `{"inter_node": "SNMK"}`, with S for snapshots, M for uplink users, N for downlink
             users and K for subcarriers. Axes of length 1 need no letter.
 
     Returns:

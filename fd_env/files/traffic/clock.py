@@ -3,7 +3,7 @@
 import numpy as np
 
 _FEWEST_PACKETS = 20  # fewer may lie on a grid by chance
-_SLOWEST_FRAMES_S = 0.045  # video has 24 frames a second or more
+_SLOWEST_FRAMES_S = 0.045  # video has 24 frames per second or more
 _SYSTEM_TICKS_S = (0.001, 0.004, 0.01, 1 / 64)
 _NOTABLE_SHARE = 0.1
 _LONGEST_COUNTED = 8  # ticks in a gap. Beyond that, an estimate of the tick is too rough to count them.
