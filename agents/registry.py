@@ -40,7 +40,7 @@ CATALOGUE = {
     "downlink_first": Entry(
         "the best downlink, then the best uplink beside it", "baselines.one_direction_first:DownlinkFirst"
     ),
-    "matching": Entry("one subcarrier a user, at equal power", "baselines.matching:Matching"),
+    "matching": Entry("one subcarrier per user, at equal power", "baselines.matching:Matching"),
     "exhaustive": Entry("the global optimum, for tiny cells", "baselines.exhaustive:Exhaustive"),
     "greedy": Entry("the best downlink user, at equal power", "baselines.simple:Greedy"),
     "round_robin": Entry("users take turns, at equal power", "baselines.simple:RoundRobin"),

@@ -106,10 +106,10 @@ def _slot_rates() -> list[tuple[str, str]]:
         lambda: [envs.step(action) for action in actions], lambda: goodput(episodes, rule, POPULATION)
     )
     return [
-        (f"`PriorityAction` on {BATCH} batched cells of `bursty`", f"{BATCH * steps / batched:,.0f} slots a second"),
+        (f"`PriorityAction` on {BATCH} batched cells of `bursty`", f"{BATCH * steps / batched:,.0f} slots per second"),
         (
             f"roll-outs of {POPULATION} policies on `bursty`",
-            f"{POPULATION * len(episodes.heads) * episodes.slots / rolled:,.0f} slots a second",
+            f"{POPULATION * len(episodes.heads) * episodes.slots / rolled:,.0f} slots per second",
         ),
     ]
 

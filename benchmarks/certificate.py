@@ -18,7 +18,7 @@ def rows() -> list[tuple[str, str]]:
     found = []
     for scenario in ("xr", "bursty"):
         bound, oracle = np.sum([_seconds(scenario, seed, SLOTS) for seed in range(EPISODES)], axis=0)
-        cost = f"{bound / oracle:.1f} oracle calls a slot ({1e3 * bound / EPISODES / SLOTS:.1f} ms)"
+        cost = f"{bound / oracle:.1f} oracle calls per slot ({1e3 * bound / EPISODES / SLOTS:.1f} ms)"
         found.append((f"certifying an episode of `{scenario}`", cost))
     short, long = (_seconds("bursty", 0, slots)[0] for slots in (2 * SLOTS, 20 * SLOTS))
     return [*found, ("certifying 10 times the slots", f"{long / short:.1f} times the time")]

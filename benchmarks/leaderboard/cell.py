@@ -135,7 +135,7 @@ def decision_times(boards: Boards) -> str:
         names = [name for name in boards[scenario].summary if name in CATALOGUE and name not in timed]
         rows.append([code(scenario), ", ".join(f"`{name}` {_milliseconds(name, scenario):.2g}" for name in names)])
         timed.update(names)
-    return table(["on", "milliseconds a slot"], rows)
+    return table(["on", "milliseconds per slot"], rows)
 
 
 def _milliseconds(name: str, scenario: str) -> float:

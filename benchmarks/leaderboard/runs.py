@@ -42,7 +42,9 @@ def code(label: str) -> str:
 
 
 def show(estimate: Estimate, sign: str = "") -> str:
-    """To the place of the interval's first digit, and at least one decimal."""
+    """To the place of the interval's first digit, and at least one decimal. A value that never varies stands alone."""
     half = estimate.half_width or 0.0
-    decimals = int(np.clip(-np.floor(np.log10(half or 0.1)), 1, 4))
+    if half < 1e-9:
+        return f"{estimate.mean:{sign}.4g}"
+    decimals = int(np.clip(-np.floor(np.log10(half)), 1, 4))
     return f"{estimate.mean:{sign}.{decimals}f}±{half:.{decimals}f}"

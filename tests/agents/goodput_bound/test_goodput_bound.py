@@ -56,7 +56,7 @@ def test_no_sequence_of_allocations_exceeds_the_bound_at_any_values(seed):
 
 
 def one_link(slots):
-    """A downlink that carries 2,000 bits a slot, at a weight of 3."""
+    """A downlink that carries 2,000 bits per slot, at a weight of 3."""
     return [fd_env.Problem([[0]], [[3]], 0, [[[0]]], 1, 1, 1, 1, 3, 1e6)] * slots
 
 

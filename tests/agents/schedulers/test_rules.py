@@ -16,7 +16,7 @@ RULES = ["max_weight", "mlwdf", "edf", "edf_admission", "pf", "exp_pf", "tuned_i
 
 
 def cell(queues, downlink_weights=1):
-    """One uplink and three downlink users on one subcarrier. Each would send 2,000 bits a slot."""
+    """One uplink and three downlink users on one subcarrier. Each would send 2,000 bits per slot."""
     gains = [[3]], [[3]] * 3, 0, np.zeros((1, 3, 1))
     return fd_env.Problem(*gains, 1, 1, 1, 1, downlink_weights, 1e6, queues=queues)
 
