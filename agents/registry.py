@@ -63,7 +63,7 @@ CATALOGUE = {
     "wmmse": Entry("for networks: users by weighted rate and powers by WMMSE", "network.wmmse:WMMSE"),
     "pricing": Entry("for networks: each cell pays its neighbours' interference prices", "network.pricing:Pricing"),
     "reuse": Entry("for networks: the oracle on the cell's share of the band", "network.reuse:Reuse"),
-    "learned_prices": Entry("for networks, pretrained: prices from rewards alone", "learned.prices:pretrained"),
+    "learned_prices": Entry("for networks, pretrained: prices from rewards alone", "learned_prices.safetensors"),
     "learned_priority": Entry("for traffic, pretrained: priorities from rewards alone", "learned_priority.safetensors"),
     "ppo": Entry("pretrained: the equivariant policy, from rewards alone", "ppo.safetensors"),
     "direct": Entry("pretrained: the same network, by gradients through the rates", "direct.safetensors"),
@@ -94,7 +94,7 @@ def skip_reason(name: str, scenario: Scenario) -> str | None:
         return "it is dual_cccp by a far slower route; name it to run it"
     if name.endswith("_v1"):
         return f"it is an earlier {name.removesuffix('_v1')}; name it to run it"
-    needs_torch = ":" not in CATALOGUE[name].source and name != "learned_priority"
+    needs_torch = ":" not in CATALOGUE[name].source and not name.startswith("learned_")
     if needs_torch and importlib.util.find_spec("torch") is None:
         return f"it needs the train extra: {INSTALL_TRAIN}"
     return None

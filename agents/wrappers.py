@@ -144,7 +144,7 @@ class PriorityAction(_Single):
     differences count. Values beyond the Box are taken as they are, and a user at minus infinity is not served.
 
     The observation is a float32 Box in [-4, 4] with a row for each user and a column for each name in `FEATURES`.
-    Rewards and `info` pass through.
+    They have no units, and `agents/schedulers/features.py` defines each. Rewards and `info` pass through.
 
     Args:
         env: The result of `gym.make` or of `gym.make_vec`, or a `NetworkEnv`.
@@ -157,12 +157,13 @@ class PriceAction(_Single):
     """The policy says what power costs, and the allocator of `PriceAgent` chooses pairs and powers.
 
     The action is a float32 Box in [-10, 10] of (M + 1) K natural logarithms of factors: each uplink user's K
-    subcarriers, and then the BS's. A factor multiplies the neighbours' price plus a small base price, at which a user
-    of the cell's mean weight would spread its budget evenly. Zeros play much as `pricing` does in `hall`, and
-    worse where cells hear little of each other.
+    subcarriers, and then the BS's. A factor multiplies the neighbours' price plus a base price. The base is 0.003 of
+    the price at which a user of the cell's mean weight would spread its budget evenly, or 0.1 of it while no price has
+    arrived. So with a backhaul, zeros play much as `pricing` does.
 
     The observation is a float32 Box in [-4, 4] with a row for each entry of the action and a column for each name in
-    `PRICE_FEATURES`. Rewards and `info` pass through.
+    `PRICE_FEATURES`. They have no units, and `agents/network/features.py` defines each. Rewards and `info` pass
+    through.
 
     Args:
         env: A `NetworkEnv`, or the result of `gym.make_vec` on a network's scenario.

@@ -1,9 +1,12 @@
 """The price policy: one small network, shared by all cells, senders and subcarriers.
 
     hidden     = features A
-    log factor = the first hidden unit + relu(the other hidden units) O
+    log factor = coupling x (the first hidden unit + relu(the other hidden units) O)
 
 The weights are one float32 matrix: a row of A for each feature, and then O. With a width of 1 the rule is linear.
+
+Where cells hear little of each other, the neighbours' prices are nearly right, and any error in a factor loses more
+than training can win. The feature "coupling" keeps the factors close to 1 there.
 """
 
 from collections.abc import Sequence
@@ -13,17 +16,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from agents.learned.training_range import Ranges, file_ranges, range_notices
-from agents.learned.weights import WeightsFile, load_agent
+from agents.learned.weights import WeightsFile
 from agents.network.base import PriceAgent
 from agents.network.features import PRICE_FEATURES, CellState, features, scaled_prices, state_of, state_of_batch
-from agents.registry import PRETRAINED
 from fd_env import Problem
 from fd_env.inputs import Inputs
 from fd_env.simulation.network_batch import NetworkBatch
 
 Array = TypeVar("Array", bound=Any)  # of NumPy or of torch
-_QUIET_DB = 26.0  # of the interference over the noise, as a mean over a cell's receivers and subcarriers
-_QUIET_FACTOR, _QUIET_EXPONENT = 0.05, 0.15
+_COUPLING_ROW = PRICE_FEATURES.index("coupling")
 
 
 @dataclass(eq=False, repr=False)
@@ -41,30 +42,6 @@ class LearnedPrices(PriceAgent):
         return range_notices(self.ranges, problems, inputs)
 
 
-@dataclass(eq=False, repr=False)
-class PretrainedPrices(LearnedPrices):
-    """The shipped policy, with one hand-made rule for cells that hear little interference.
-
-    There the base price is too high, and the weights alone fall behind `pricing`. So such a cell stays close to its
-    neighbours' prices, or without any takes a part of the policy's. The constants were tuned on training seeds.
-    """
-
-    def prices(self, problem: Problem) -> np.ndarray:
-        learned, near = super().prices(problem), problem.neighbours
-        if near is None or 10 * np.log10(1 + near.interference_w / problem.noise_w).mean() >= _QUIET_DB:
-            return learned
-        if not near.prices.any():
-            return _QUIET_FACTOR * learned
-        return near.prices ** (1 - _QUIET_EXPONENT) * learned**_QUIET_EXPONENT
-
-
-def pretrained() -> PretrainedPrices:
-    """The agent `learned_prices`."""
-    agent = load_agent(PRETRAINED / "learned_prices.safetensors")
-    assert isinstance(agent, LearnedPrices)
-    return PretrainedPrices(agent.matrix, agent.ranges)
-
-
 def population_prices(population: np.ndarray, batch: NetworkBatch) -> np.ndarray:
     """(cells, M + 1, K), from one matrix for each copy of the batch's networks."""
     return _prices(population, state_of_batch(batch))
@@ -73,7 +50,7 @@ def population_prices(population: np.ndarray, batch: NetworkBatch) -> np.ndarray
 def log_factors(population: Array, rows: Array) -> Array:
     """(P, 1, R), from P matrices and their (P, F, R) features."""
     hidden = population[:, :-1].swapaxes(1, 2) @ rows
-    return hidden[:, :1] + population[:, -1:, 1:] @ hidden[:, 1:].clip(0)
+    return rows[:, _COUPLING_ROW, None] * (hidden[:, :1] + population[:, -1:, 1:] @ hidden[:, 1:].clip(0))
 
 
 def initial_weights(width: int, rng: np.random.Generator) -> np.ndarray:

@@ -26,15 +26,20 @@ PRICE_FEATURES = (
     "band_interference",
     "other_interference",  # the same two for the cell's receivers of the other direction
     "other_band_interference",
+    "uplink_interference",  # "interference" times "uplink"
     "price",  # the neighbours', against the sender's mean over the band
+    "uplink_price",  # that times "uplink"
+    "log_price",  # on a scale that tells small prices apart
     "band_price",
     "other_price",  # of the other direction's senders
     "priced",  # 1 if any price has arrived, and -1 if not
+    "coupling",  # 1, but down to 0.1 for a cell that has prices and hears little interference
     "usage",  # by this sender
     "uplink_usage",  # of this subcarrier, by any user
     "downlink_usage",
     "band_usage",  # of all subcarriers, both ways
     "worth",  # the link's weighted rate less the price of its power, at the best power
+    "shortfall",  # of that worth, against the largest of the link's direction on this subcarrier
     "uplink_worth",  # the largest on this subcarrier
     "downlink_worth",
     "own_half",  # whether the subcarrier is the group's, in a split in two by the group's parity
@@ -43,6 +48,8 @@ PRICE_FEATURES = (
     "agreed_direction",  # 1 for the uplink on four subcarriers, and for the downlink on the next four, in all cells
 )
 _MAX_LOG_FACTOR = 30.0
+_BASE_PRICE, _BASE_WITHOUT_PRICES = 0.003, 0.1  # of the price at which an average user spreads its budget evenly
+_COUPLING = ((22.0, 30.0), (0.1, 1.0))  # at these means of the interference over the noise in dB, these values
 _LEAST_WEIGHT = 1e-4  # against the cell's mean
 
 
@@ -90,11 +97,12 @@ def _price_unit(budgets_w: np.ndarray, bandwidth_hz: float) -> np.ndarray:
 def scaled_prices(state: CellState, log_factors: np.ndarray) -> np.ndarray:
     """(cells, M + 1, K) prices in weighted Mbit/s per watt, from as many natural logarithms of factors.
 
-    A factor multiplies the neighbours' price plus that at which an average user would spread its budget evenly. So a
-    factor of 1 is close to `pricing`, and a factor has an effect without a backhaul too.
+    A factor multiplies the neighbours' price plus a small base price. So a factor of 1 is close to `pricing`, and a
+    factor has an effect without a backhaul too.
     """
     factors = np.exp(np.clip(log_factors, -_MAX_LOG_FACTOR, _MAX_LOG_FACTOR))
-    return (state.prices + _mean_weight(state.weights) * state.prices.shape[-1]) * factors * state.unit
+    base = np.where(_priced(state), _BASE_PRICE, _BASE_WITHOUT_PRICES)
+    return (state.prices + base * _mean_weight(state.weights) * state.prices.shape[-1]) * factors * state.unit
 
 
 def features(state: CellState) -> np.ndarray:
@@ -103,7 +111,8 @@ def features(state: CellState) -> np.ndarray:
     m, k, group = senders - 1, np.arange(subcarriers), state.group[:, None, None]
     weight = np.log(np.maximum(state.weights[..., None] / mean_weight, _LEAST_WEIGHT)).astype(np.float32)
     sinr, heard = _level(state.sinr / subcarriers), _level(state.interference)
-    price, usage = _level(state.prices / (mean_weight * subcarriers)), state.usage.astype(np.float32)
+    relative_price, priced = state.prices / (mean_weight * subcarriers), _priced(state)
+    price, usage = _level(relative_price), state.usage.astype(np.float32)
 
     nats = np.maximum(sinr + weight - price.repeat([1] * m + [sinr.shape[1] - m], axis=1), 0)
     worth = np.log1p(np.exp(weight) * (nats - 1 + np.exp(-nats)))
@@ -112,7 +121,8 @@ def features(state: CellState) -> np.ndarray:
     heard, price = heard - band_heard, price - band_price
     best_sinr, best_worth = band_sinr[cell, m + best, 0], worth[:, m:].max(axis=1, keepdims=True)
     up_usage, down_usage = usage[:, :m].sum(axis=1, keepdims=True), usage[:, m:]
-    agreed = np.where(k // 4 % 2, 1, -1)
+    agreed, top_uplink_worth = np.where(k // 4 % 2, 1, -1), worth[:, :m].max(axis=1, keepdims=True)
+    heard_db = band_heard.mean(axis=1, keepdims=True) * 10 / math.log(10)
 
     by_direction = {  # the users' rows, the BS's row, and the centre and scale that bring both near 0 and 1
         "uplink": (1, -1, 0, 1),
@@ -123,8 +133,11 @@ def features(state: CellState) -> np.ndarray:
         "band_interference": (band_heard[:, -1:], band_heard[cell, best, 0], 5, 0.3),
         "other_interference": (heard[:, :-1].mean(axis=1, keepdims=True), heard[:, -1:], 0, 0.5),
         "other_band_interference": (band_heard[:, :-1].mean(axis=1, keepdims=True), band_heard[:, -1:], 5, 0.3),
+        "uplink_interference": (heard[:, -1:], -heard[cell, best, k], 0, 0.5),
+        "uplink_price": (price[:, :m], -price[:, m:], 0, 0.5),
         "other_price": (price[:, m:], price[:, :m].mean(axis=1, keepdims=True), 0, 0.5),
         "worth": (worth[:, :m], best_worth, 1, 1),
+        "shortfall": (worth[:, :m] - top_uplink_worth, 0, 0, 1),
         "agreed_direction": (agreed, -agreed, 0, 1),
     }
     for_all_rows = {
@@ -132,12 +145,14 @@ def features(state: CellState) -> np.ndarray:
         "cell_weight": 2 * (np.log(mean_weight) - 1.5),
         "price": 0.5 * price,
         "band_price": 0.5 * (band_price - 1.5),
-        "priced": np.where(band_price.any(axis=1, keepdims=True), 1, -1),
+        "log_price": 0.3 * priced * (_level(100 * relative_price) - math.log(100)),
+        "priced": np.where(priced, 1, -1),
+        "coupling": np.where(priced, np.interp(heard_db, *_COUPLING), 1),
         "usage": 2 * usage,
         "uplink_usage": 2 * up_usage - 1,
         "downlink_usage": 2 * down_usage - 1,
         "band_usage": 2 * (_band_mean(up_usage + down_usage) - 1),
-        "uplink_worth": worth[:, :m].max(axis=1, keepdims=True) - 1,
+        "uplink_worth": top_uplink_worth - 1,
         "downlink_worth": best_worth - 1,
         "own_half": np.where(k % 2 == group % 2, 1, -1),
         "own_other_half": np.where(k // 2 % 2 == group // 2, 1, -1),
@@ -151,6 +166,11 @@ def features(state: CellState) -> np.ndarray:
         else:
             row[:] = _limited(for_all_rows[name])
     return rows
+
+
+def _priced(state: CellState) -> np.ndarray:
+    """(cells, 1, 1): whether any price has arrived."""
+    return np.asarray(state.prices.any(axis=(1, 2), keepdims=True))
 
 
 def _mean_weight(weights: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ TRAFFIC_DEFAULTS: dict[str, dict[str, Any]] = {
 }
 _ON_NETWORKS = {"threads": 8, "validation_slots": 1600, "checkpoints": 10, "width": 16}
 NETWORK_DEFAULTS: dict[str, dict[str, Any]] = {
-    "es": {"steps": 6_000_000, "learning_rate": 5e-2, "batch": 2, "population": 64, "noise": 0.1, **_ON_NETWORKS},
+    "es": {"steps": 6_000_000, "learning_rate": 5e-2, "batch": 2, "population": 32, "noise": 0.1, **_ON_NETWORKS},
     "ppo": {"steps": 1_500_000, "learning_rate": 1e-2, "batch": 4, "population": 8, "noise": 1.0, "discount": 0.8}
     | _ON_NETWORKS,
 }

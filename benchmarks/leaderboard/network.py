@@ -15,7 +15,6 @@ import agents
 from agents.evaluation.statistics import Estimate, mean, ratio
 from agents.learned.prices import LearnedPrices, initial_weights
 from agents.learned.weights import read_header
-from agents.registry import PRETRAINED
 from agents.wrappers import PriceAction
 from benchmarks.leaderboard.runs import RUNS, code, score, show, train
 from benchmarks.pages import DOCS, ROOT, machine, table, write_tables
@@ -102,8 +101,7 @@ def leads() -> str:
             [case.title, str(case.drops), show(mean(values)), show(share(name, values)), code(rival), show(over, "+")]
         )
     header = ["case", "drops", "Mbit/s", "% of `coordinated`", "best baseline", "lead over it (%)"]
-    _, alone = lead("district", scores("district", "weights-alone", PRETRAINED / "learned_prices.safetensors"))
-    return f"{table(header, rows)}\n\nOn `district`, the lead of the weights alone is {show(alone, '+')}%."
+    return table(header, rows)
 
 
 def train_all() -> dict[str, str]:
@@ -133,9 +131,10 @@ def learned(runs: dict[str, str]) -> str:
         rows.append(row(title, f"trained-{name}", RUNS / f"train-{name}", header["steps"], header["seconds"]))
     policy, seconds = stock_ppo()
     rows.append(row("Stable-Baselines3's PPO on `PriceAction`", "stock-ppo", policy, STOCK_PPO_SLOTS, seconds))
-    alone = show(lead("no-backhaul", scores("no-backhaul", "untrained", untrained))[1], "+")
+    alone, quiet = (show(lead(case, scores(case, "untrained", untrained))[1], "+") for case in MAIN_CASES[1:])
+    elsewhere = f"The untrained policy's lead is {alone}% on `hall` with no backhaul, and {quiet}% on `district`."
     header_row = ["policy", "million slots", "minutes", "Mbit/s", "% of `coordinated`", "lead over `pricing` (%)"]
-    return f"{table(header_row, rows)}\n\nWith no backhaul, the untrained policy's lead over `reuse` is {alone}%."
+    return f"{table(header_row, rows)}\n\n{elsewhere}"
 
 
 def stock_ppo() -> tuple[agents.Policy, float]:

@@ -13,7 +13,7 @@ from pettingzoo.test import parallel_api_test
 
 import agents
 import fd_env
-from agents.learned.prices import LearnedPrices, population_prices
+from agents.learned.prices import LearnedPrices, initial_weights, log_factors, population_prices
 from agents.network import features
 from agents.network.reuse import best_shares
 from agents.network.rollout import known_prices, roll_out
@@ -140,6 +140,20 @@ def test_training_pays_the_rewards_that_the_environment_pays_the_agent(kind, lea
         env.reset(seed=seed)
         paid = [env.play([agent.allocate(problem) for problem in env.problems])[1]["cell_0"] for _ in range(8)]
         assert outcome.rewards[:, member, seed - 3] == pytest.approx(paid, rel=1e-3, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("heard_db", "price", "base", "coupling"),
+    [(40, 2, 0.003, 1), (26, 2, 0.003, 0.55), (9, 2, 0.003, 0.1), (9, 0, 0.1, 1)],
+)
+def test_the_policy_scales_a_price_less_where_a_cell_hears_little(heard_db, price, base, coupling):
+    heard, prices = np.full((1, 3, 4), 10 ** (heard_db / 10) - 1), np.full((1, 3, 4), float(price))
+    state = features.CellState(np.ones((1, 4, 4)), np.full((1, 4), 5.0), heard, prices, 0 * prices, np.zeros(1, int), 1)
+    matrix = initial_weights(3, np.random.default_rng(0))
+    matrix[PRICE_FEATURES.index("one"), 0] = 2
+    logarithms = log_factors(matrix[None], features.features(state).reshape(1, len(PRICE_FEATURES), -1))
+    paid = features.scaled_prices(state, logarithms.reshape(prices.shape))
+    assert paid == pytest.approx((prices + base * 5 * 4) * np.exp(2 * coupling), rel=1e-4)
 
 
 @pytest.mark.parametrize("kind", KINDS)
